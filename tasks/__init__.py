@@ -1,0 +1,1 @@
+"""Lightning tasks, models, baselines and experiments for torch_dagger."""

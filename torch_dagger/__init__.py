@@ -1,0 +1,48 @@
+"""DAGGER: stable, transiently amplifying weights that keep every sign, zero and the diagonal."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from . import diagnostics, init, io, plot, substrates
+    from ._dagger import Result, dagger
+    from ._rate import RateRNN
+    from ._wrapper import DaggerRNN
+    from .init import dagger_init_
+
+__version__ = "0.1.0"
+__all__ = [
+    "DaggerRNN",
+    "RateRNN",
+    "Result",
+    "dagger",
+    "dagger_init_",
+    "diagnostics",
+    "init",
+    "io",
+    "plot",
+    "substrates",
+]
+
+# Names load on first use, so that the command line never waits for torch.
+_HOMES = {
+    "DaggerRNN": "._wrapper",
+    "RateRNN": "._rate",
+    "Result": "._dagger",
+    "dagger": "._dagger",
+    "dagger_init_": ".init",
+}
+
+
+def __getattr__(name: str) -> "Any":
+    if name in _HOMES:
+        return getattr(_import_module(_HOMES[name], __name__), name)
+    if name in __all__:
+        return _import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)
