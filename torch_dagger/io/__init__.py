@@ -1,0 +1,7 @@
+"""Networks from, and to, the files that connectomes come in."""
+
+from ._network import Network
+from ._read import read_network
+from ._write import write_network
+
+__all__ = ["Network", "read_network", "write_network"]

@@ -1,0 +1,236 @@
+"""``write_network``: files that read back to the same matrix and labels."""
+
+import csv
+import gzip
+import io
+import json
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import chain
+from pathlib import Path
+from typing import IO, Any, cast
+
+import numpy as np
+import scipy.io
+from scipy import sparse
+
+from .._atomic import atomic_path
+from .._extras import require
+from ._arrays import METADATA, VERSION
+from ._cells import defuse, read_name
+from ._edge_list import sort_labels
+from ._matrix_table import CORNERS
+from ._network import LAYOUTS, ORIENTATIONS, Network, check_choice, numbered_labels
+from ._read import ARRAY_SUFFIXES, format_of
+from ._table import MAX_SHEET_ROWS
+
+_DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
+_SUFFIXES = (*_DELIMITERS, ".xlsx", *ARRAY_SUFFIXES)
+_MAX_DENSE_UNITS = 16_383  # with the column of names, the width of a worksheet
+_USUAL_DENSE_UNITS = 5_000
+_CHUNK = 100_000
+
+Cells = tuple[str | float, ...] | list[str | float]
+
+
+def write_network(
+    network: Network, path: str | os.PathLike[str], *, layout: str | None = None
+) -> None:
+    """Write ``network`` in the format that the file's name gives, whole or not at all.
+
+    A matrix is written in the orientation ``network.rows``. An .npy file cannot hold names, so
+    they go beside it, in ``NAME.labels.csv``.
+
+    >>> write_network(dataclasses.replace(worm, matrix=result.matrix), "out.csv")  # doctest: +SKIP
+
+    Args:
+        network: as ``read_network`` returns it, or ``Network(matrix, labels)``.
+        path: ends in .csv, .tsv, .txt or .mtx (each perhaps with .gz), .xlsx, .npy, .npz or .mat.
+        layout: ``"edges"`` or ``"matrix"``, for a table. By default the network's own, except
+            that past 5,000 units it is an edge list.
+    """
+    path = Path(path).expanduser()
+    layout = check_output(network, path, layout)
+    suffix = format_of(path)
+    matrix = sparse.csr_array(network.matrix, dtype=float, copy=True)
+    if layout == "edges" or network.rows == "senders":
+        matrix = matrix.T.tocsr()
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if not np.isfinite(matrix.data).all():
+        raise ValueError("the matrix holds NaN or infinity, which would not read back")
+    labels = None if _is_numbered(network) else list(network.labels)
+
+    with ExitStack() as stack:
+        if beside := labels_beside(network, path):
+            with open(stack.enter_context(atomic_path(beside)), "wb") as names:
+                rows = ((defuse(label), unit) for unit, label in enumerate(network.labels))
+                _write_text(names, chain([("id", "index")], rows), ",")
+        scratch = stack.enter_context(atomic_path(path))
+        file: IO[bytes] = stack.enter_context(open(scratch, "wb"))
+        if path.suffix.lower() == ".gz":
+            packed = gzip.GzipFile(fileobj=file, mode="wb", compresslevel=4, mtime=0)
+            file = cast(IO[bytes], stack.enter_context(packed))
+        if suffix in ARRAY_SUFFIXES:
+            _write_array(file, suffix, matrix, labels, network.rows)
+            return
+        # A worksheet marks its cells as text; in a text file only an apostrophe can.
+        cells = [
+            label if suffix == ".xlsx" and label[0] != "'" else defuse(label)
+            for label in network.labels
+        ]
+        if layout == "edges":
+            table = _edge_rows(matrix, list(network.labels), cells)
+        else:
+            table = _matrix_rows(matrix, cells if labels else None, network.rows)
+        if suffix == ".xlsx":
+            _write_sheet(file, table)
+        else:
+            _write_text(file, table, _DELIMITERS[suffix])
+
+
+def check_path(path: Path) -> None:
+    suffix = format_of(path)
+    if suffix not in _SUFFIXES:
+        raise ValueError(f"{path}: the name must end in one of {', '.join(_SUFFIXES)}")
+    if path.suffix.lower() == ".gz" and suffix not in (*_DELIMITERS, ".mtx"):
+        raise ValueError(f"{path}: only text is gzipped; leave out .gz")
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder; name a file")
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"the folder {path.parent} does not exist; create it first")
+    if suffix == ".xlsx":
+        require("openpyxl", "files")
+
+
+def check_output(network: Network, path: Path, layout: str | None) -> str:
+    """Refuse what cannot be written, before any work. Returns the layout to write."""
+    check_path(path)
+    check_choice("layout", layout, LAYOUTS)
+    check_choice("rows", network.rows, ORIENTATIONS)
+    suffix, size = format_of(path), len(network.labels)
+    if network.matrix.shape != (size, size) or not size:
+        raise ValueError(f"got {size:,} labels for a matrix of shape {network.matrix.shape}")
+    if np.iscomplexobj(network.matrix):
+        raise ValueError("the weights must be real numbers")
+    if len(set(network.labels)) < size:
+        raise ValueError("two units have the same label")
+    for label in network.labels:
+        if not _survives(label):
+            raise ValueError(
+                f"the label {label!r} would not read back; "
+                "labels are text on one line, not blank and not padded"
+            )
+    if suffix in ARRAY_SUFFIXES:
+        if layout == "edges":
+            raise ValueError(f"a {suffix} file holds a matrix; write an edge list to .csv")
+        layout = "matrix"
+    layout = layout or (network.layout if size <= _USUAL_DENSE_UNITS else "edges")
+    if layout == "matrix" and suffix not in (".npz", ".mtx", ".mat") and size > _MAX_DENSE_UNITS:
+        raise ValueError(f"{size:,} units are too many to write densely; use .npz or an edge list")
+    many = sparse.coo_array(network.matrix).nnz + size >= MAX_SHEET_ROWS
+    if suffix == ".xlsx" and layout == "edges" and many:
+        raise ValueError(f"a worksheet holds only {MAX_SHEET_ROWS:,} rows; write .csv or .npz")
+    return layout
+
+
+def labels_beside(network: Network, path: Path) -> Path | None:
+    if format_of(path) == ".npy" and not _is_numbered(network):
+        return path.with_suffix(".labels.csv")
+    return None
+
+
+def _is_numbered(network: Network) -> bool:
+    return list(network.labels) == numbered_labels(len(network.labels))
+
+
+def _survives(label: object) -> bool:
+    try:
+        return isinstance(label, str) and read_name(defuse(label), 0) == label
+    except ValueError:
+        return False
+
+
+def _edge_rows(matrix: sparse.csr_array, labels: list[str], cells: list[str]) -> Iterator[Cells]:
+    yield ("pre", "post", "weight")
+    edges = matrix.tocoo()
+    # Rows of weight zero keep the units that have no edge, or an order that is not sorted.
+    called = np.ones(len(labels), dtype=bool)
+    if labels == sort_labels(labels):
+        called[edges.row] = called[edges.col] = False
+    names = np.array(cells, dtype=object)
+    yield from ((name, name, 0.0) for name in names[called])
+    for start in range(0, edges.nnz, _CHUNK):
+        part = slice(start, start + _CHUNK)
+        weights = edges.data[part].tolist()
+        yield from zip(names[edges.row[part]], names[edges.col[part]], weights, strict=True)
+
+
+def _dense_rows(matrix: sparse.csr_array) -> Iterator[np.ndarray]:
+    for start, stop in zip(matrix.indptr[:-1], matrix.indptr[1:], strict=True):
+        row = np.zeros(matrix.shape[1])
+        row[matrix.indices[start:stop]] = matrix.data[start:stop]
+        yield row
+
+
+def _matrix_rows(matrix: sparse.csr_array, cells: list[str] | None, rows: str) -> Iterator[Cells]:
+    if cells is None and matrix.shape[0] <= 3:  # so few bare rows could pass for an edge list
+        cells = numbered_labels(matrix.shape[0])
+    if cells:
+        yield [CORNERS[rows], *cells]
+    for unit, row in enumerate(_dense_rows(matrix)):
+        yield [cells[unit], *row.tolist()] if cells else row.tolist()
+
+
+def _write_text(file: IO[bytes], table: Iterator[Cells], delimiter: str) -> None:
+    text = io.TextIOWrapper(file, "utf-8", newline="")
+    # Quoted names stay whole in a spreadsheet that splits at another mark, such as ";".
+    csv.writer(
+        text, delimiter=delimiter, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC
+    ).writerows(table)
+    text.detach()
+
+
+def _write_sheet(file: IO[bytes], table: Iterator[Cells]) -> None:
+    openpyxl = require("openpyxl", "files")
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet("network")
+
+    def typed(value: str | float) -> Any:
+        # Left to itself, openpyxl makes "=a" a formula and rounds numbers to 16 digits.
+        cell = openpyxl.cell.WriteOnlyCell(sheet, str(value))
+        cell.data_type = "s" if isinstance(value, str) else "n"
+        return cell
+
+    try:
+        for cells in table:
+            sheet.append([typed(value) if value else 0 for value in cells])
+    except openpyxl.utils.exceptions.IllegalCharacterError as error:
+        sheet.close()
+        raise ValueError("a label holds a control character, which .xlsx cannot store") from error
+    book.save(file)
+
+
+def _write_array(
+    file: IO[bytes], suffix: str, matrix: sparse.csr_array, labels: list[str] | None, rows: str
+) -> None:
+    stated = {"version": VERSION, "rows": rows}
+    if suffix == ".npy":
+        header = {"descr": np.dtype(float).str, "fortran_order": False, "shape": matrix.shape}
+        np.lib.format.write_array_header_1_0(file, header)
+        file.writelines(row.tobytes() for row in _dense_rows(matrix))
+    elif suffix == ".mtx":
+        comment = f"{METADATA} {json.dumps(stated | {'labels': labels})}"
+        scipy.io.mmwrite(file, matrix, comment=comment, precision=17, symmetry="general")
+    elif suffix == ".mat":
+        names = {"labels": np.array(labels, dtype=object)} if labels else {}
+        variables = {"matrix": matrix.tocsc(), METADATA: json.dumps(stated), **names}
+        scipy.io.savemat(file, variables, do_compression=True, oned_as="column")
+    else:
+        # The arrays of scipy.sparse.save_npz, whose reader ignores the extra ones.
+        arrays: dict[str, Any] = {"format": b"csr", "shape": matrix.shape, "data": matrix.data}
+        arrays |= {"indices": matrix.indices, "indptr": matrix.indptr, METADATA: json.dumps(stated)}
+        if labels:
+            arrays["labels"] = labels
+        np.savez_compressed(file, **arrays)
