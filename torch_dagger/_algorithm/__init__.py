@@ -1,0 +1,1 @@
+"""The steps of DAGGER, one to a module: order, score, tilt, match, rescale, refine."""

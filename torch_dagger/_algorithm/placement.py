@@ -1,0 +1,28 @@
+"""The search space of the refinements: fixed magnitudes, to be dealt onto fixed edges."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._dynamics import Dynamics
+from .._edges import Edges
+from .._spectral.peak import find_peak
+from .match import sort_match
+from .rescale import Rescaled, rescale_edges
+
+
+@dataclass(frozen=True)
+class Placement:
+    edges: Edges
+    magnitudes: np.ndarray  # sorted
+    dynamics: Dynamics
+    margin: float
+
+    def matched(self, ranking: np.ndarray, scale: float = 1.0) -> Edges:
+        return self.edges.with_magnitudes(scale * sort_match(ranking, self.magnitudes))
+
+    def rescaled(self, ranking: np.ndarray) -> Rescaled:
+        return rescale_edges(self.matched(ranking), self.dynamics, self.margin)
+
+    def gain(self, ranking: np.ndarray) -> float:
+        return find_peak(self.rescaled(ranking).edges, self.dynamics).gain

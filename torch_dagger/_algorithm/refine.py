@@ -1,0 +1,48 @@
+"""Search for a better placement of the same magnitudes."""
+
+from collections.abc import Callable
+from numbers import Integral
+
+import numpy as np
+
+from .._checks import choice
+from .._dynamics import Dynamics
+from .._edges import Edges
+from .._limits import MAX_REFINED_UNITS
+from .placement import Placement
+from .refine_swap import refine_by_swaps
+
+REFINEMENTS: dict[str, Callable[..., np.ndarray]] = {"swap": refine_by_swaps}
+
+
+def check_refinement(refine: str | None, steps: int | None, n: int) -> None:
+    if refine is None:
+        if steps is not None:
+            raise ValueError("steps is the budget of a refinement; pass refine too, or drop it")
+        return
+    choice("refine", refine, REFINEMENTS)
+    if steps is not None and (not isinstance(steps, Integral) or steps < 0):
+        raise ValueError(f"steps must be a whole number of at least 0, got {steps!r}")
+    if n > MAX_REFINED_UNITS:
+        raise ValueError(
+            f"refine works on dense matrices of at most {MAX_REFINED_UNITS:,} units, got {n:,}; "
+            "use score='chain' without refine"
+        )
+
+
+def refine_ranking(
+    edges: Edges,
+    ranking: np.ndarray,
+    magnitudes: np.ndarray,
+    refine: str,
+    dynamics: Dynamics,
+    margin: float,
+    steps: int | None,
+    rng: np.random.Generator,
+    report: Callable[[str], object],
+) -> np.ndarray:
+    """A ranking of the edges whose peak gain at the margin is at least that of ``ranking``."""
+    if ranking.size < 2 or magnitudes[0] == magnitudes[-1] or steps == 0:
+        return ranking
+    placement = Placement(edges, magnitudes, dynamics, margin)
+    return REFINEMENTS[refine](placement, ranking, steps, rng, report)

@@ -1,0 +1,50 @@
+"""The one form that the algorithm works on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """A square float64 matrix as its diagonal and its other non-zeros, in row-major order.
+
+    The fixed order is what makes ties break the same way for every storage format.
+    """
+
+    n: int
+    receivers: np.ndarray  # rows
+    senders: np.ndarray  # columns
+    weights: np.ndarray
+    diagonal: np.ndarray
+
+    @property
+    def magnitudes(self) -> np.ndarray:
+        return np.abs(self.weights)
+
+    def with_weights(self, weights: np.ndarray) -> "Edges":
+        return replace(self, weights=weights)
+
+    def with_magnitudes(self, magnitudes: np.ndarray) -> "Edges":
+        return replace(self, weights=np.copysign(magnitudes, self.weights))
+
+    def adjacency(self, values: np.ndarray | None = None) -> sparse.csr_array:
+        """The off-diagonal part, holding ``values`` (the weights by default). Shares memory."""
+        starts = np.searchsorted(self.receivers, np.arange(self.n + 1, dtype=self.receivers.dtype))
+        data = self.weights if values is None else values
+        return sparse.csr_array(
+            (data, self.senders, starts.astype(self.senders.dtype)), shape=(self.n, self.n)
+        )
+
+    def to_sparse(self) -> sparse.csr_array:
+        return self.adjacency() + sparse.diags_array(self.diagonal, format="csr")
+
+    def to_dense(self) -> np.ndarray:
+        dense = self.adjacency().toarray()
+        np.fill_diagonal(dense, self.diagonal)
+        return dense
+
+    def to_operator(self) -> np.ndarray | sparse.csr_array:
+        """Whichever of the two forms multiplies vectors faster."""
+        return self.to_dense() if self.weights.size > 0.4 * self.n**2 else self.to_sparse()
