@@ -1,5 +1,32 @@
-"""Measures of how much a stable matrix amplifies, and why."""
+"""Measures of how much a stable matrix amplifies, and why.
 
+Every function takes a NumPy array, a SciPy sparse matrix or a tensor, and leaves it alone.
+"""
+
+from ._abscissa import numerical_abscissa, spectral_abscissa, spectral_radius
+from ._criss_cross import pseudospectral_abscissa
+from ._kreiss import kreiss_bound
 from ._peak import Peak, peak_gain
+from ._pseudospectrum import pseudospectrum
+from ._report import Report, report
+from ._structure import backward_fraction, effective_rank, w2_distance
+from ._transient import Curve, transient_curve, transient_rank
 
-__all__ = ["Peak", "peak_gain"]
+__all__ = [
+    "Curve",
+    "Peak",
+    "Report",
+    "backward_fraction",
+    "effective_rank",
+    "kreiss_bound",
+    "numerical_abscissa",
+    "peak_gain",
+    "pseudospectral_abscissa",
+    "pseudospectrum",
+    "report",
+    "spectral_abscissa",
+    "spectral_radius",
+    "transient_curve",
+    "transient_rank",
+    "w2_distance",
+]

@@ -1,0 +1,119 @@
+"""Pictures of a matrix. Each function draws on the matplotlib axes it is given and returns them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import diagnostics
+from ._convert import to_edges
+from ._dynamics import get_dynamics
+from ._extras import require
+from .diagnostics._dense import to_dense
+from .diagnostics._structure import checked_order
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ._dagger import Result
+
+__all__ = ["pseudospectrum", "reweighting", "transient", "weights"]
+
+
+def weights(matrix: Any, *, order: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
+    """A heat map of the edges, with the units in ``order``. Forward edges are below the diagonal.
+
+    The diagonal is left out, and the colours saturate at the largest 1% of the magnitudes.
+    """
+    dense = to_dense(matrix)
+    np.fill_diagonal(dense, 0)
+    if order is not None:
+        units = checked_order(order, len(dense))
+        dense = dense[np.ix_(units, units)]
+    limit = float(np.quantile(np.abs(dense[dense != 0]), 0.99)) if dense.any() else 1.0
+    ax = _axes(ax)
+    image = ax.imshow(dense, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), extend="both")
+    ax.set(xlabel="sender", ylabel="receiver")
+    return ax
+
+
+def reweighting(
+    matrix: Any, result: Result, *, axes: Sequence[Axes] | None = None
+) -> tuple[Axes, ...]:
+    """The paper's Figure 1: ``matrix``, the same in the order found, and ``result.matrix``."""
+    checked_order(result.order, to_edges(matrix).n)
+    if axes is None:
+        axes = _pyplot().subplots(1, 3, figsize=(12, 3.6), layout="constrained")[1]
+    if len(axes) != 3:
+        raise ValueError(f"axes must hold three axes, got {len(axes)}; use plt.subplots(1, 3)")
+    weights(matrix, ax=axes[0]).set_title("substrate")
+    weights(matrix, order=result.order, ax=axes[1]).set_title("reordered")
+    weights(result.matrix, order=result.order, ax=axes[2]).set_title("reweighted")
+    return tuple(axes)
+
+
+def transient(
+    matrix: Any,
+    times: ArrayLike | None = None,
+    *,
+    dynamics: str = "continuous",
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """The gain against time, on a log scale. ``style`` goes to ``Axes.plot``."""
+    curve = diagnostics.transient_curve(matrix, times, dynamics=dynamics)
+    ax = _axes(ax)
+    ax.plot(*curve, **style)
+    ax.set(xlabel="step" if get_dynamics(dynamics).discrete else "time", ylabel="gain")
+    ax.set_yscale("log")
+    return ax
+
+
+def pseudospectrum(
+    matrix: Any,
+    real: ArrayLike | None = None,
+    imag: ArrayLike | None = None,
+    *,
+    dynamics: str = "continuous",
+    levels: Sequence[float] = (0.01, 0.03, 0.1, 0.3, 1, 3),
+    colorbar: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """Contours of σ_min(zI − A), with the eigenvalues as dots and the edge of stability dashed."""
+    system = get_dynamics(dynamics)
+    colors = require("matplotlib.colors", "tasks")
+    eigenvalues = np.linalg.eigvals(to_dense(matrix))
+    centre = 0.0 if system.discrete else float(eigenvalues.real.mean())
+    reach = 2 * max(np.abs(eigenvalues - centre).max(), abs(system.boundary - centre)) or 1.0
+    span = reach * np.arange(-40, 41) / 40
+    x = centre + span if real is None else np.asarray(real, dtype=float)
+    y = span if imag is None else np.asarray(imag, dtype=float)
+    values = np.maximum(diagnostics.pseudospectrum(matrix, x, y), min(levels) / 10)
+
+    ax = _axes(ax)
+    norm = colors.BoundaryNorm(levels, 256, extend="both")
+    filled = ax.contourf(x, y, values, levels=levels, norm=norm, cmap="viridis", extend="both")
+    if colorbar:
+        bar = ax.inset_axes((1.03, 0, 0.04, 1))
+        ax.figure.colorbar(filled, cax=bar, format="%g", label=r"$\sigma_{\min}(zI - A)$")
+    ax.plot(eigenvalues.real, eigenvalues.imag, ".", color="white", markersize=3)
+    if system.discrete:
+        circle = np.exp(1j * np.linspace(0, 2 * np.pi, 200))
+        ax.plot(circle.real, circle.imag, "--", color="white", linewidth=1)
+    else:
+        ax.axvline(system.boundary, linestyle="--", color="white", linewidth=1)
+    ax.set(xlabel="Re z", ylabel="Im z", aspect="equal")
+    ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
+    return ax
+
+
+def _axes(ax: Axes | None) -> Axes:
+    return _pyplot().subplots(layout="constrained")[1] if ax is None else ax
+
+
+def _pyplot() -> Any:
+    return require("matplotlib.pyplot", "tasks")
