@@ -91,12 +91,13 @@ class NumberReader:
     """Reads the numbers of one table, whose decimal mark only the whole table can settle.
 
     ``1,234`` is read as a decimal for now; ``finish`` raises unless the table bore that out.
+    The delimiter is evidence too: semicolons go with decimal commas, and commas with points.
     """
 
-    def __init__(self, decimal: str | None, usual_mark: str) -> None:
+    def __init__(self, decimal: str | None, delimiter: str | None) -> None:
         self.known: dict[str, float] = {}
         self._decimal = decimal
-        self._usual_mark = usual_mark
+        self._delimiter = delimiter
         self._first: dict[str, str] = {}
         self._proven: set[str] = set()
 
@@ -134,6 +135,9 @@ class NumberReader:
         if len(self._first) == 2:
             point, comma = self._first["."], self._first[","]
             raise ValueError(f"{comma} has a comma, but {point} has a point; {advice}")
+        # Tabs and spaces go with either mark: there, 1.200 among whole numbers is in doubt.
+        counts = any(trim(cell).isdigit() and value for cell, value in self.known.items())
+        trusted = {";": ",", ",": "."}.get(self._delimiter or "", "" if counts else ".")
         for mark, place in self._first.items():
-            if mark not in self._proven and mark != self._usual_mark:
+            if mark not in self._proven and mark != trusted:
                 raise ValueError(f"{place} may be a decimal or be in the thousands; {advice}")

@@ -83,7 +83,7 @@ def read_edge_list(table: Table, layout: Layout, columns: Columns, decimal: str 
     rows = _whole_rows(table.rows_from(layout.start + layout.header), len(header))
     for name, values in (columns.where or {}).items():
         rows = matching(rows, require_column(header, name), name, values)
-    numbers = NumberReader(decimal, table.usual_mark)
+    numbers = NumberReader(decimal, table.delimiter)
     entries = _collect(rows, sender, receiver, weight, transmitter, numbers)
     numbers.finish()
 
@@ -92,6 +92,9 @@ def read_edge_list(table: Table, layout: Layout, columns: Columns, decimal: str 
 
     weighted = "each row counting 1" if weight is None else f"weighted by {show(weight)}"
     entries.notes.append(f"edges run from {show(sender)} to {show(receiver)}, {weighted}")
+    names = set(entries.labels or ())
+    if twin := min((n for n in names if n.endswith(".0") and n[:-2] in names), default=None):
+        entries.notes.append(f"ids are text, so {twin[:-2]!r} and {twin!r} are different units")
     kind = find_column(header, ["type"]) if not columns.where else None
     kinds = {cells[kind].casefold() for cells in sample if kind is not None and kind < len(cells)}
     if kinds & {"chemical", "electrical"}:
@@ -131,8 +134,7 @@ def _whole_rows(rows: Iterator[Row], width: int) -> Iterator[Row]:
 
 
 def matching(rows: Iterator[Row], column: int, name: str, values: object) -> Iterator[Row]:
-    several = isinstance(values, Collection) and not isinstance(values, str)
-    listed = list(values) if several and isinstance(values, Collection) else [values]
+    listed = values if isinstance(values, Collection) and not isinstance(values, str) else [values]
     wanted = {str(value).strip().casefold() for value in listed}
     verdicts: dict[str, bool] = {}
     for row in rows:

@@ -70,16 +70,16 @@ def find_layout(
 def _heads_edges(
     cells: list[str], below: list[list[str]], senders: set[str], receivers: set[str]
 ) -> bool:
-    headings = set(map(heading, cells[:200]))
-    if not (headings & senders and headings & receivers):
+    def has_names(row: list[str]) -> bool:
+        headings = set(map(heading, row[:200]))
+        return bool(headings & senders and headings & receivers)
+
+    if not has_names(cells):
         return False
-    # A title split at its spaces, "Synapses from A to B", has the header or narrower rows below.
-    if any(
-        set(map(heading, row)) & senders and set(map(heading, row)) & receivers for row in below[:3]
-    ):
+    # A title split at its spaces, "Edges from A to B", is above the header or wider than the rows.
+    if any(has_names(row) and not any(map(looks_numeric, row)) for row in below[:3]):
         return False
-    prose = {"from", "to"} <= headings and len(cells) > max(map(len, below), default=len(cells)) + 1
-    return not prose
+    return not ("from" in cells and len(cells) > max(map(len, below), default=len(cells)) + 1)
 
 
 def _heads_matrix(cells: list[str], below: list[list[str]]) -> bool:
@@ -87,8 +87,13 @@ def _heads_matrix(cells: list[str], below: list[list[str]]) -> bool:
     width = max(map(len, below), default=0)
     if len(cells) < 2 or not below or width > len(cells) + 1:
         return False
-    if looks_numeric(cells[0]) and any(len(row) != len(cells) + 1 for row in below):
-        return False
+    if looks_numeric(cells[0]):  # numbered units and no corner cell, or just a row of weights
+        firsts = [row[0] for row in below if len(row) == len(cells) + 1]
+        return (
+            len(firsts) == len(below) > 1
+            and firsts == cells[: len(firsts)]
+            and (len(set(cells)) == len(cells) and len(firsts) >= min(len(cells), _MAX_TITLE_ROWS))
+        )
     if len(cells) <= 3 and cells[0] and len(below) > len(cells):
         return False
     values = [cell for row in below[:5] for cell in row[1:200]]
@@ -123,7 +128,9 @@ def _guess_kind(rows: list[list[str]], line: int) -> str:
     header = len(rows) > 1 and not any(map(looks_numeric, rows[0]))
     row_names = not any(looks_numeric(cells[0]) for cells in body)
     if len(rows) - header != width - row_names:
-        return "edges"
+        ids = [cell for row in body for cell in row[:2] if looks_numeric(cell)]
+        negative = any(cell[0] in "-−" for cell in ids)
+        return "matrix" if negative and not header else "edges"
     if any(looks_numeric(cell) and not cell.isdigit() for row in rows for cell in row[:2]):
         return "matrix"
     raise ValueError(f"line {line}: this may be a short edge list or a small matrix; {_ASK_LAYOUT}")

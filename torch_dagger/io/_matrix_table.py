@@ -12,6 +12,7 @@ from ._network import Entries, check_size, numbered_labels
 from ._table import Table, is_blank
 
 CORNERS = {"senders": "pre/post", "receivers": "post/pre"}
+_TOTALS = ("total", "totals", "grandtotal", "sum")
 _IF_EDGES = 'if it is an edge list, pass layout="edges"'
 
 
@@ -24,7 +25,7 @@ def read_matrix_table(table: Table, layout: Layout, decimal: str | None) -> Entr
         column_names = [read_name(cell, first_line) for cell in first]
         _check_distinct(column_names, [first_line] * len(first))
 
-    numbers = NumberReader(decimal, table.usual_mark)
+    numbers = NumberReader(decimal, table.delimiter)
     numbers.known[""] = 0.0
     row_names, lines, widths = [], [], []
     counts, columns, weights = array("i"), array("i"), array("d")
@@ -55,6 +56,9 @@ def read_matrix_table(table: Table, layout: Layout, decimal: str | None) -> Entr
     row = np.repeat(np.arange(len(lines), dtype=np.int32), counts)
     entries = Entries(width, row, np.asarray(columns), np.asarray(weights), rows=_stated(corner))
     _check_distinct(row_names, lines)
+    for names, line in ((row_names, lines[-1]), (column_names, first_line)):
+        if names and heading(names[-1]) in _TOTALS and not _stated(corner):
+            raise ValueError(f"line {line}: {names[-1]!r} looks like totals, not a unit; delete it")
     if row_names and column_names:
         _align(entries, row_names, column_names)
     elif len(lines) == width + 1 and first == numbered_labels(width) and not layout.header:

@@ -157,14 +157,17 @@ def _read_file(
 
 
 def _refuse_columns(columns: Columns, kind: str | None) -> None:
-    given = {name: value for name, value in vars(columns).items() if value} | (
-        {"layout": kind} if kind == "edges" else {}
-    )
-    if columns.weight is False:
-        raise ValueError("this is a matrix, and weight=False is for edge lists")
-    for name in given:
-        option = "signs" if name == "transmitter" else name
-        raise ValueError(f"this is a matrix, and {option}=... is for edge lists")
+    for option, given in (
+        ('layout="edges"', kind == "edges"),
+        ("sender=...", columns.sender),
+        ("receiver=...", columns.receiver),
+        ("weight=...", columns.weight),
+        ("weight=False", columns.weight is False),
+        ("where=...", columns.where),
+        ("signs=... without neurons=...", columns.transmitter),
+    ):
+        if given:
+            raise ValueError(f"this is a matrix, and {option} is for edge lists")
 
 
 def _settle_found_transmitters(entries: Entries) -> None:

@@ -38,7 +38,7 @@ class Table:
 
     head: list[Row]
     rest: Iterator[Row]
-    usual_mark: str = "."
+    delimiter: str | None = ","
     indent: int = 0  # blank columns to the left of everything
 
     def rows_from(self, start: int) -> Iterator[Row]:
@@ -52,7 +52,7 @@ def is_blank(cells: Iterable[str]) -> bool:
     return not any(map(trim, cells))
 
 
-def _peek(rows: Iterator[Row], usual_mark: str = ".") -> Table:
+def _peek(rows: Iterator[Row], delimiter: str | None = ",") -> Table:
     head = []
     for line, cells in islice((row for row in rows if not is_blank(row[1])), _HEAD_ROWS):
         cells = [trim(cell) for cell in cells]
@@ -60,7 +60,7 @@ def _peek(rows: Iterator[Row], usual_mark: str = ".") -> Table:
             cells.pop()
         head.append((line, cells))
     indent = min((next(i for i, c in enumerate(cells) if c) for _, cells in head), default=0)
-    return Table([(line, cells[indent:]) for line, cells in head], rows, usual_mark, indent)
+    return Table([(line, cells[indent:]) for line, cells in head], rows, delimiter, indent)
 
 
 @contextmanager
@@ -137,7 +137,7 @@ def _split_text(lines: Iterator[str], spaces: bool) -> Table:
         if spaces and not delimiter
         else _delimited_rows(lines, delimiter or "\t")
     )
-    return _peek(rows, "," if delimiter == ";" else ".")
+    return _peek(rows, delimiter)
 
 
 def _find_delimiter(sample: list[str]) -> str | None:

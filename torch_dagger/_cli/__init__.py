@@ -1,0 +1,46 @@
+"""The ``torch-dagger`` command. It never imports torch, nor NumPy before the arguments parse."""
+
+import io
+import os
+import sys
+import warnings
+
+from ._arguments import as_flags, make_parser
+
+
+def main(argv: list[str] | None = None) -> int:
+    arguments = make_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for consoles without Unicode
+    try:
+        from ._commands import inspect, reweight
+        from ._progress import Progress
+        from ._summary import as_json, as_text
+
+        command = reweight if arguments.command == "reweight" else inspect
+        with Progress(arguments.progress) as progress, warnings.catch_warnings(record=True) as seen:
+            warnings.simplefilter("always", UserWarning)
+            summary = command(arguments, progress)
+        messages = [*summary["warnings"], *(str(warning.message) for warning in seen)]
+        summary["warnings"] = list(dict.fromkeys(map(as_flags, messages)))
+        print(as_json(summary) if arguments.json else as_text(summary), flush=True)
+        for message in summary["warnings"]:
+            print(f"torch-dagger: warning: {message}", file=sys.stderr)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        named = error.filename and error.strerror
+        return _fail(f"{error.filename}: {error.strerror}" if named else str(error))
+    except (ValueError, TypeError, RuntimeError, ModuleNotFoundError) as error:
+        return _fail(as_flags(str(error)))
+    except MemoryError:
+        return _fail("out of memory")
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _fail(message: str) -> int:
+    print(f"torch-dagger: error: {' '.join(message.splitlines())}", file=sys.stderr)
+    return 1
