@@ -1,5 +1,6 @@
 """The paper's swap refinement, which climbs the numerical abscissa ω = λ_max((A + Aᵀ) / 2)."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -51,8 +52,9 @@ def _climb(placement: Placement, ranking: np.ndarray) -> np.ndarray:
     if stable(wanted):
         return wanted
     safe, unsafe = 0, ranking.size
-    while unsafe - safe > 1:
-        count = (safe + unsafe) // 2
+    # Bisect the logarithm, and only roughly: each try costs an eigenvalue solve.
+    while unsafe > max(safe + 1, 1.5 * safe):
+        count = max(safe + 1, math.isqrt(max(safe, 1) * unsafe))
         safe, unsafe = (
             (count, unsafe) if stable(_swapped(ranking, wanted, count)) else (safe, count)
         )
@@ -60,7 +62,7 @@ def _climb(placement: Placement, ranking: np.ndarray) -> np.ndarray:
 
 
 def _swapped(ranking: np.ndarray, wanted: np.ndarray, count: int) -> np.ndarray:
-    """``ranking`` after the swaps that give the ``count`` largest magnitudes to ``wanted`` edges."""
+    """``ranking`` after the swaps that place the ``count`` largest magnitudes as ``wanted``."""
     holders, rank_of = ranking.tolist(), positions(ranking).tolist()
     for rank in range(ranking.size - 1, ranking.size - 1 - count, -1):
         edge, displaced = int(wanted[rank]), holders[rank]

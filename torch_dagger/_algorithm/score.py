@@ -40,9 +40,19 @@ def forwardness(source: np.ndarray, target: np.ndarray, weights: np.ndarray) -> 
 
 
 def chain(source: np.ndarray, target: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    n = int(max(source.max(), target.max())) + 1
-    jump = (target - source).astype(float)
-    return np.where(jump > 0, n - np.abs(jump - 0.1 * n), jump)
+    """Favour jumps of middling length, so that the strong paths are many hops long.
+
+    A forward jump of j places ranks by j·exp(−j / stride), above every backward one; backward jumps
+    rank as in the paper. Where most signs agree, parallel paths add up instead of cancelling, so
+    each hop gains more and the best stride is longer. The score is the rank, a whole number, which
+    leaves the cycle term a tie-breaker.
+    """
+    jump = target - source
+    span = int(max(source.max(), target.max()) - min(source.min(), target.min())) + 1
+    stride = span * (0.075 + 0.15 * abs(np.sign(weights).mean()))
+    lengths = np.arange(span)
+    ranks = positions(np.argsort(lengths * np.exp(-lengths / stride), kind="stable"))
+    return np.where(jump > 0, ranks[np.abs(jump)], jump).astype(float)
 
 
 SCORES: dict[str, Callable[..., np.ndarray]] = {"forwardness": forwardness, "chain": chain}

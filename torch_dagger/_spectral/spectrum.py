@@ -19,7 +19,7 @@ def spectral_bound(edges: Edges, discrete: bool) -> float:
 
 
 class Spectrum:
-    """Solves matrices with the pattern and diagonal of ``edges`` and nearly proportional weights."""
+    """Solves matrices with the pattern and diagonal of ``edges`` and proportional weights."""
 
     def __init__(self, edges: Edges, discrete: bool) -> None:
         self._discrete = discrete
