@@ -21,6 +21,9 @@ from ._rate import RateRNN
 from ._stabilize import stabilized
 from ._weights import constrain, reweighted
 
+# The state dict holds "module.<key>" for each of the module's keys, "pattern.<weight>.mask" and
+# "pattern.<weight>.signs", and this number as "_extra_state". Every older format must still load.
+_FORMAT = 1
 # What code written for nn.RNN reads from it.
 _FORWARDED = frozenset(
     [
@@ -157,6 +160,19 @@ class DaggerRNN(nn.Module):
             for tensor, values in saved:
                 tensor.copy_(values)
             raise
+
+    def get_extra_state(self) -> Tensor:
+        """The version of the state dict, as a tensor so that any tensor file can hold it."""
+        return torch.tensor(_FORMAT, device="cpu")
+
+    def set_extra_state(self, state: Tensor) -> None:
+        """Refuse a state dict of an unknown version, before any of it is loaded."""
+        # Rounded, in case checkpoints were averaged entry by entry.
+        if (version := round(float(state))) != _FORMAT:
+            raise ValueError(
+                f"this DaggerRNN state dict has format {version}, and this release reads format "
+                f"{_FORMAT}; upgrade torch-dagger"
+            )
 
     @torch.no_grad()
     def _start(self) -> None:
