@@ -38,6 +38,12 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"torch-dagger: error: {message} (see {self.prog} --help)\n")
 
 
+def _whole_number(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"expected a whole number, 0 or more, got {text!r}")
+    return int(text)
+
+
 def _condition(text: str) -> tuple[str, str]:
     column, equals, value = text.partition("=")
     if not (equals and column.strip()):
@@ -114,8 +120,8 @@ def _add_reweighting(command: argparse.ArgumentParser) -> None:
         help="shape of the spread (default: exponential)",
     )
     add("--refine", choices=("swap", "peak"), help="improve the result; slow, for small networks")
-    add("--steps", type=int, metavar="N", help="steps of refinement")
-    add("--seed", type=int, default=0, metavar="N", help="for refinement (default: 0)")
+    add("--steps", type=_whole_number, metavar="N", help="steps of refinement")
+    add("--seed", type=_whole_number, default=0, metavar="N", help="for refinement (default: 0)")
 
 
 def _add_common(command: argparse.ArgumentParser) -> None:

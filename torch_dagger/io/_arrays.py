@@ -1,5 +1,6 @@
 """NumPy, Matrix Market and MATLAB files. Declared sizes are checked before anything is loaded."""
 
+import io
 import json
 import math
 import zipfile
@@ -13,7 +14,7 @@ from scipy import sparse
 
 from ._cells import listing
 from ._network import ORIENTATIONS, Entries, check_size
-from ._table import open_binary
+from ._table import find_encoding, open_binary
 
 # Names and orientation travel beside the matrix as JSON, under this key or in this comment.
 METADATA = "torch_dagger"
@@ -143,6 +144,10 @@ def _read_npz(file: IO[bytes], key: str | None) -> Entries:
 
 
 def _read_mtx(file: IO[bytes], key: str | None) -> Entries:
+    encoding = find_encoding(file.read(512), None)
+    file.seek(0)
+    if encoding != "utf-8":
+        file = io.BytesIO(file.read().decode(encoding).encode())
     metadata = None
     tag = f"%{METADATA} ".encode()
     while (line := file.readline()).startswith(b"%") or line.isspace():
@@ -152,6 +157,9 @@ def _read_mtx(file: IO[bytes], key: str | None) -> Entries:
     if len(declared) < 2:
         raise ValueError("this is no Matrix Market file: it does not declare its size")
     _check_shape(tuple(declared[:2]), declared[2] if declared[2:] else declared[0] * declared[1])
+    while block := file.read(2**20):
+        if b"," in block:  # SciPy would stop at the comma, and read 1,5 as 1
+            raise ValueError("the entries hold a comma; Matrix Market needs decimal points")
     file.seek(0)
     names = json.loads(metadata).get("labels") if metadata else None
     return _entries(scipy.io.mmread(file), metadata, names)

@@ -69,6 +69,8 @@ def read_text(cell: str, line: int) -> str:
 
 
 def read_name(cell: str, line: int) -> str:
+    if cell.isascii() and cell.isalnum():
+        return cell
     name = read_text(cell, line)
     if not name:
         raise ValueError(f"line {line}: a unit's name is blank; fill it in or delete the row")

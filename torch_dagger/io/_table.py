@@ -87,7 +87,7 @@ def open_table(
         elif sheet is not None:
             raise ValueError("a text file has no sheets; leave out key=...")
         else:
-            encoding = _find_encoding(start, encoding)
+            encoding = find_encoding(start, encoding)
             # Stray bytes matter only in the cells we use, and are reported there.
             text = io.TextIOWrapper(file, encoding, errors="surrogateescape")
             table = _split_text(_lines(stack.enter_context(text)), spaces)
@@ -96,7 +96,7 @@ def open_table(
         yield table
 
 
-def _find_encoding(start: bytes, given: str | None) -> str:
+def find_encoding(start: bytes, given: str | None) -> str:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding

@@ -149,6 +149,7 @@ def test_ways_past_self_loops(summarise, flag):
         ("reweight worm.csv -o out.csv --beta 1 --gain 5", "not allowed with"),
         ("reweight worm.csv -o out.csv --beta -1", "beta"),
         ("reweight worm.csv -o out.csv --margin 0", "margin"),
+        ("reweight worm.csv -o out.csv --seed -1", "--seed: expected a whole number"),
         ("reweight worm.csv -o out.pdf", "must end in"),
         ("reweight worm.csv -o nowhere/out.csv", "does not exist"),
         ("reweight worm.csv -o worm.csv", "would replace an input"),

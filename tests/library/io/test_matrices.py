@@ -190,3 +190,12 @@ def test_bad_labels(tmp_path, text, message):
 def test_options_for_edge_lists_are_not_ignored(tmp_path):
     with pytest.raises(ValueError, match=r"where=\.\.\. is for edge lists"):
         read_network(write(tmp_path, "m.csv", LABELLED), where={"type": "chemical"})
+
+
+def test_matrix_market_as_windows_saves_it(tmp_path):
+    text = "%%MatrixMarket matrix coordinate real general\r\n% a, b\r\n2 2 1\r\n1 2 1.5\r\n"
+    for encoding in ("utf-8-sig", "utf-16"):
+        (tmp_path / "m.mtx").write_bytes(text.encode(encoding))
+        assert read_network(tmp_path / "m.mtx").matrix.toarray().tolist() == [[0, 0], [1.5, 0]]
+    with pytest.raises(ValueError, match="decimal points"):
+        read_network(write(tmp_path, "m.mtx", text.replace("1.5", "1,5")))
