@@ -17,7 +17,15 @@ _MAX_HALVINGS = 30
 
 def warn_if_step_is_unstable(weight: Tensor, *, dt: float, tau: float) -> None:
     """Warn if the step, and not ``weight`` itself, is what makes the linear system unstable."""
-    weight = weight.detach().to("cpu", torch.float64)
+    try:
+        finding = _diagnose(weight.detach().cpu().double(), dt, tau)
+    except RuntimeError as error:  # The eigenvalues did not converge, but the network is usable.
+        finding = f"could not be checked for stability: {error}"
+    if finding:
+        warnings.warn(f"the step dt={dt:g} with tau={tau:g} {finding}", stacklevel=2)
+
+
+def _diagnose(weight: Tensor, dt: float, tau: float) -> str | None:
     identity = torch.eye(len(weight), dtype=weight.dtype, device="cpu")
 
     def growth(step: float) -> float:
@@ -26,7 +34,7 @@ def warn_if_step_is_unstable(weight: Tensor, *, dt: float, tau: float) -> None:
 
     factor = growth(dt)
     if factor < 1:
-        return
+        return None
     if spectral_bound(to_edges(weight), discrete=False) < 1:
         steps = (dt / 2**k for k in range(1, _MAX_HALVINGS))
         stable = next((step for step in steps if growth(step) < 1), None)
@@ -34,9 +42,7 @@ def warn_if_step_is_unstable(weight: Tensor, *, dt: float, tau: float) -> None:
     elif dt >= 2 * tau:
         advice = "the leak alone needs dt < 2 tau"
     else:
-        return  # No step would help: a raw connectome, say, that has yet to be rescaled.
-    warnings.warn(
-        f"the step dt={dt:g} with tau={tau:g} makes the discretised network unstable "
-        f"(a mode grows by a factor of {factor:.6g} a step); {advice}",
-        stacklevel=2,
-    )
+        return None  # No step would help: a raw connectome, say, that has yet to be rescaled.
+    # One digit, so that a training loop does not give a new message at every step.
+    percent = float(f"{100 * (factor - 1):.1g}")
+    return f"makes the discretised network unstable (a mode grows {percent:g}% a step); {advice}"

@@ -116,7 +116,11 @@ class RateRNN(nn.Module):
         bound = 1 / math.sqrt(self.input_size)
         self.weight_ih.uniform_(-bound, bound)
         self.bias.zero_()
-        warn_if_step_is_unstable(weight, dt=self.dt, tau=self.tau)
+        # With this many edges a unit the circular law holds, so any step up to tau is stable and
+        # a large network is spared its eigenvalues.
+        in_disc = self._matrix is None and self.hidden_size * self._density >= 30
+        if not in_disc or self.dt > self.tau:
+            warn_if_step_is_unstable(weight, dt=self.dt, tau=self.tau)
 
     def forward(self, input: Tensor | PackedSequence, hx: Tensor | None = None) -> Any:
         """Return the rates at every step and the last rates, in the shapes of ``nn.RNN``."""

@@ -91,10 +91,25 @@ def test_warns_exactly_when_the_step_is_too_long():
     assert 1 <= float(re.search(r"dt=(\S+) is stable", str(caught[0].message))[1]) < 2
 
 
+def test_random_weights_are_stable_up_to_a_step_of_tau():
+    assert torch.linalg.eigvals(RateRNN(1, 60, density=0.5, dt=1).weight_hh).abs().max() < 0.7
+    with pytest.warns(UserWarning, match="unstable"):
+        RateRNN(1, 60, density=0.5, dt=1.9)
+
+
 def test_an_unstable_matrix_is_not_blamed_on_the_step():
     RateRNN.from_matrix(np.abs(ROTATION), 1)
     with pytest.warns(UserWarning, match="leak alone"):
         RateRNN.from_matrix(np.abs(ROTATION), 1, dt=2.5)
+
+
+def test_a_failed_check_of_the_step_is_a_warning(monkeypatch):
+    def fail(edges, discrete):
+        raise RuntimeError("no convergence")
+
+    monkeypatch.setattr("torch_dagger._euler.spectral_bound", fail)
+    with pytest.warns(UserWarning, match="could not be checked"):
+        RateRNN(1, 4)
 
 
 def test_the_wrapper_checks_the_step_against_its_new_weights():
