@@ -27,7 +27,7 @@ def answer(inputs):
 
 
 optimiser = torch.optim.Adam([*rnn.parameters(), *readout.parameters()], lr=3e-3)
-for _ in range(150):
+for _ in range(100):
     inputs, cue = trials(32)
     loss = nn.functional.binary_cross_entropy_with_logits(answer(inputs), cue)
     optimiser.zero_grad()

@@ -186,6 +186,11 @@ class DaggerRNN(nn.Module):
             self._pattern(held).read_(weight, hold_signs=self._hold == "signs")
 
     def _initial(self, held: Held) -> Tensor:
+        if any(isinstance(given, Tensor) and given.is_meta for given in (held.mask, held.signs)):
+            raise ValueError(
+                "mask or signs is a meta tensor, which has no values; make it outside "
+                "torch.device('meta'), or load a state dict"
+            )
         stored = self._stored(held)
         if self._initialize:
             return reweighted(
@@ -228,11 +233,14 @@ class DaggerRNN(nn.Module):
         call_after_steps(self)
 
     def _after_step(self, stepped: set[int]) -> None:
+        # This runs for every optimiser in the process, so it must survive a module that has since
+        # been quantised, or sharded into pieces that only a call sees whole.
+        parameters = dict(self.module.named_parameters(remove_duplicate=False))
         for held in self._held:
-            weight, pattern = self._stored(held), self._pattern(held)
-            # A sharded parameter is a piece of the weight, which only a call sees whole.
-            whole = type(weight) is nn.Parameter and weight.shape == pattern.mask.shape
-            if id(weight) in stepped and whole:
+            weight, pattern = parameters.get(held.name), self._pattern(held)
+            if id(weight) not in stepped:
+                continue
+            if type(weight) is nn.Parameter and weight.shape == pattern.mask.shape:
                 pattern.project_(weight)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -1,7 +1,6 @@
 """Construction, training, export and stabilising. Use with the rest of torch is tested apart."""
 
 import copy
-import subprocess
 import sys
 
 import numpy as np
@@ -9,6 +8,7 @@ import pytest
 import torch
 from scipy import sparse
 from torch import nn
+from torch.nn.utils import parametrizations, prune
 from torch.nn.utils.rnn import pack_sequence
 from torch.testing import assert_close
 
@@ -37,10 +37,9 @@ class Own(nn.Module):
 
 KINDS = {
     "rnn": lambda: nn.RNN(3, N),
-    "deep": lambda: nn.RNN(3, N, 2, nonlinearity="relu", bidirectional=True),
     "gru": lambda: nn.GRU(3, N),
-    "lstm": lambda: nn.LSTM(3, N),
-    "rnn-cell": lambda: nn.RNNCell(3, N),
+    "lstm": lambda: nn.LSTM(3, N, bidirectional=True),
+    "rnn-cell": lambda: nn.RNNCell(3, N, nonlinearity="relu"),
     "gru-cell": lambda: nn.GRUCell(3, N),
     "lstm-cell": lambda: nn.LSTMCell(3, N),
     "rate": lambda: RateRNN(3, N, dt=0.5),
@@ -48,7 +47,7 @@ KINDS = {
 }
 OPTIMISERS = {
     "adam": lambda parameters: torch.optim.Adam(parameters, 0.05, weight_decay=1e-3),
-    "adamw": lambda parameters: torch.optim.AdamW(parameters, 0.05, weight_decay=0.1),
+    "adamw": lambda parameters: torch.optim.AdamW(parameters, 0.05, weight_decay=0.1, fused=True),
     "sgd": lambda parameters: torch.optim.SGD(parameters, 1.0, momentum=0.9, weight_decay=1e-3),
 }
 
@@ -104,6 +103,14 @@ def test_training_lowers_the_loss_and_keeps_the_pattern(kind, optimiser):
     assert (end * DALE >= 0).all()
     assert not end[start == 0].any()
     assert not end.view(-1, N, N)[:, ~MASK].any()
+
+
+def test_every_layer_and_direction_is_held():
+    rnn = DaggerRNN(nn.RNN(3, N, 2, bidirectional=True), mask=MASK, signs=DALE)
+    list(train(rnn, "rnn", "adam", 20))
+    weights = flat(rnn).view(4, N, N)
+    assert (weights * DALE >= 0).all()
+    assert not weights[:, ~MASK].any()
 
 
 def test_sparsity_alone_lets_signs_flip():
@@ -204,15 +211,16 @@ def test_export_of_a_users_module_is_an_independent_copy():
     assert torch.equal(rnn(x, scale=2.0), output)
 
 
-def test_export_loads_without_this_package(tmp_path):
+def test_export_loads_without_this_package(tmp_path, monkeypatch):
     rnn, x = wrap("lstm", mask=MASK), torch.randn(4, 2, 3)
-    torch.save((rnn.export(), x, rnn(x)[0]), tmp_path / "plain.pt")
-    script = (
-        "import sys, torch; sys.modules['torch_dagger'] = None;"
-        "plain, x, y = torch.load('plain.pt', weights_only=False);"
-        "assert torch.equal(plain(x)[0], y)"
-    )
-    assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == 0
+    expected = rnn(x)
+    torch.save(rnn, tmp_path / "wrapped.pt")
+    torch.save(rnn.export(), tmp_path / "plain.pt")
+    for name in [name for name in sys.modules if name.startswith("torch_dagger")]:
+        monkeypatch.setitem(sys.modules, name, None)
+    with pytest.raises(ImportError):
+        torch.load(tmp_path / "wrapped.pt", weights_only=False)
+    assert_close(torch.load(tmp_path / "plain.pt", weights_only=False)(x), expected, rtol=0, atol=0)
 
 
 def test_each_weight_can_have_its_own_mask():
@@ -269,6 +277,13 @@ def broken_second_layer(value):
         (lambda: broken_second_layer(torch.inf), {"initialize": False}, ValueError, "NaN or Inf"),
         (lambda: nn.LSTM(3, N, proj_size=5), {}, ValueError, "proj_size"),
         (lambda: wrap("rnn"), {}, ValueError, "export"),
+        (lambda: prune.identity(nn.RNNCell(3, N), "weight_hh"), {}, ValueError, "pruned"),
+        (
+            lambda: parametrizations.weight_norm(nn.RNNCell(3, N), "weight_hh"),
+            {},
+            ValueError,
+            "parametrised",
+        ),
         (Own, {}, ValueError, "weights="),
         (Own, {"weights": ["loop"]}, ValueError, "loop.weight"),
         (Own, {"weights": ["read.weight"]}, ValueError, "square"),

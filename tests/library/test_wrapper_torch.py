@@ -3,7 +3,6 @@
 import copy
 import gc
 import io
-import os
 import pickle
 import subprocess
 import sys
@@ -111,6 +110,13 @@ def test_an_optimiser_touches_only_its_own_parameters():
     assert_same(idle.module.weight_hh_l0, before)
 
 
+def test_a_wrapper_that_lost_its_weight_does_not_disturb_other_optimisers():
+    idle, rnn = build(nn.RNN), build(nn.RNN)
+    idle.module = nn.Identity()
+    step(rnn)
+    assert_same(rnn.module.weight_hh_l0, weight_of(rnn))
+
+
 def test_a_wrapper_can_be_collected():
     rnn = build(nn.RNN)
     step(rnn)
@@ -167,11 +173,19 @@ def test_per_sample_gradients_with_vmap():
 @pytest.mark.parametrize("kind", [nn.LSTM, RateRNN])
 def test_compile(kind):
     rnn, eager = build(kind), build(kind)
+    graphs = []
+
+    def backend(graph, inputs):
+        graphs.append(graph)
+        return torch._dynamo.lookup_backend("aot_eager")(graph, inputs)
+
+    torch.compiler.reset()
     # The compiler never traces torch's own RNNs.
-    compiled = torch.compile(rnn, backend="aot_eager", fullgraph=kind is RateRNN)
+    compiled = torch.compile(rnn, backend=backend, fullgraph=kind is RateRNN)
     for _ in range(2):
         step(compiled)
         step(eager)
+    assert graphs or kind is nn.LSTM
     assert_close(rnn.state_dict(), eager.state_dict())
     assert_close(copy.deepcopy(rnn)(X), eager(X))
 
@@ -190,6 +204,13 @@ def test_meta_device_then_reset_or_load(kind):
     assert_same(rnn.state_dict(), expected.state_dict())
     assigned.load_state_dict(expected.state_dict(), assign=True)
     assert_same(assigned(X), expected(X))
+
+
+def test_a_mask_made_on_the_meta_device_is_explained():
+    with torch.device("meta"):
+        rnn = DaggerRNN(nn.RNN(3, N), mask=torch.ones(N, N))
+    with pytest.raises(ValueError, match="outside"):
+        rnn.to_empty(device="cpu").reset_parameters()
 
 
 def test_a_failed_reset_leaves_the_wrapper_alone():
@@ -230,10 +251,9 @@ def test_overlapping_calls_from_two_threads_keep_the_parameter():
 
 
 RANK = """
-import datetime, sys, torch
+import datetime, torch
 from torch_dagger import DaggerRNN
 
-rank = int(sys.argv[1])
 store = torch.distributed.FileStore("store", 2)
 timeout = datetime.timedelta(minutes=3)
 torch.distributed.init_process_group("gloo", store=store, rank=rank, world_size=2, timeout=timeout)
@@ -253,17 +273,19 @@ torch.distributed.destroy_process_group()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="names a Unix loopback interface")
-def test_two_processes_with_different_seeds_agree(tmp_path):
-    environment = {**os.environ, "GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo"}
-    ranks = [
-        subprocess.Popen([sys.executable, "-c", RANK, rank], cwd=tmp_path, env=environment)
-        for rank in "01"
-    ]
+def test_two_processes_with_different_seeds_agree(tmp_path, monkeypatch):
+    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo0" if sys.platform == "darwin" else "lo")
+    monkeypatch.chdir(tmp_path)
+    # This process is rank 0, which saves importing torch once more.
+    monkeypatch.setattr(sys, "excepthook", sys.excepthook)  # The process group replaces it.
+    other = subprocess.Popen([sys.executable, "-c", "rank = 1" + RANK])
     try:
-        assert [rank.wait() for rank in ranks] == [0, 0]
+        exec(RANK, {"rank": 0})
+        assert other.wait() == 0
     finally:
-        for rank in ranks:
-            rank.kill()
+        other.kill()
+        if torch.distributed.is_initialized():
+            torch.distributed.destroy_process_group()
     (start, state), (other_start, other_state) = (
         torch.load(tmp_path / f"{rank}.pt", weights_only=True) for rank in "01"
     )
