@@ -10,7 +10,7 @@ from ._substrate import Substrate, require_positive
 
 
 def grad_adam(
-    substrate: Substrate, *, steps: int = 1000, restarts: int = 5, learning_rate: float = 0.001
+    substrate: Substrate, *, steps: int = 1000, restarts: int = 5, learning_rate: float = 1e-5
 ) -> np.ndarray:
     """Maximise the numerical abscissa with Adam, keeping the signs and the Frobenius norm.
 
