@@ -10,9 +10,13 @@ from .._dynamics import Dynamics
 from .._edges import Edges
 from .._limits import MAX_REFINED_UNITS
 from .placement import Placement
+from .refine_peak import refine_by_gradient
 from .refine_swap import refine_by_swaps
 
-REFINEMENTS: dict[str, Callable[..., np.ndarray]] = {"swap": refine_by_swaps}
+REFINEMENTS: dict[str, Callable[..., np.ndarray]] = {
+    "swap": refine_by_swaps,
+    "peak": refine_by_gradient,
+}
 
 
 def check_refinement(refine: str | None, steps: int | None, n: int) -> None:
@@ -45,4 +49,5 @@ def refine_ranking(
     if ranking.size < 2 or magnitudes[0] == magnitudes[-1] or steps == 0:
         return ranking
     placement = Placement(edges, magnitudes, dynamics, margin)
-    return REFINEMENTS[refine](placement, ranking, steps, rng, report)
+    refined = REFINEMENTS[refine](placement, ranking, steps, rng, report)
+    return refined if placement.gain(refined) > placement.gain(ranking) else ranking

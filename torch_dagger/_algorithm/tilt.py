@@ -19,7 +19,7 @@ PROFILES: dict[str, Callable[..., np.ndarray]] = {
     "exponential": lambda q: q,
     "polynomial": lambda q: -((1 - q) ** 3),
     "rbf": lambda q: np.expm1(-8 * q**2) / math.expm1(-8),
-    "hinge": lambda q: np.minimum(2 * q, 1),
+    "hinge": lambda q: 0.9 * np.minimum(q / 0.4, 1) + 0.1 * q,
 }
 
 
