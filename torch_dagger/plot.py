@@ -26,17 +26,21 @@ __all__ = ["pseudospectrum", "reweighting", "transient", "weights"]
 def weights(matrix: Any, *, order: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
     """A heat map of the edges, with the units in ``order``. Forward edges are below the diagonal.
 
-    The diagonal is left out, and the colours saturate at the largest 1% of the magnitudes.
+    The diagonal is left out. Colours follow a signed logarithm, so that weak edges still show.
     """
     dense = to_dense(matrix)
     np.fill_diagonal(dense, 0)
     if order is not None:
         units = checked_order(order, len(dense))
         dense = dense[np.ix_(units, units)]
-    limit = float(np.quantile(np.abs(dense[dense != 0]), 0.99)) if dense.any() else 1.0
+    weak, median, top = np.quantile(np.abs(dense[dense != 0]) if dense.any() else 1, [0.2, 0.5, 1])
+    norm = require("matplotlib.colors", "tasks").AsinhNorm(weak, -top, top)
     ax = _axes(ax)
-    image = ax.imshow(dense, cmap="RdBu_r", vmin=-limit, vmax=limit)
-    ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), extend="both")
+    image = ax.imshow(dense, cmap="RdBu_r", norm=norm)
+    ticks = [-top, -median, 0, median, top]
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
+    bar.set_ticks(ticks, labels=[f"{tick:.2g}" for tick in ticks])
+    bar.minorticks_off()
     ax.set(xlabel="sender", ylabel="receiver")
     return ax
 
