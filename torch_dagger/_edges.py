@@ -23,6 +23,11 @@ class Edges:
     def magnitudes(self) -> np.ndarray:
         return np.abs(self.weights)
 
+    @property
+    def is_dense(self) -> bool:
+        """Whether an n × n array takes no more memory than this list."""
+        return 2 * self.weights.size >= self.n**2
+
     def with_weights(self, weights: np.ndarray) -> "Edges":
         return replace(self, weights=weights)
 
@@ -47,4 +52,4 @@ class Edges:
 
     def to_operator(self) -> np.ndarray | sparse.csr_array:
         """Whichever of the two forms multiplies vectors faster."""
-        return self.to_dense() if self.weights.size > 0.4 * self.n**2 else self.to_sparse()
+        return self.to_dense() if self.is_dense else self.to_sparse()

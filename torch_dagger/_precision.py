@@ -9,7 +9,7 @@ from ._errors import PrecisionError
 
 # How far from the margin the rescale aims to land, and how far it may at most.
 _TOLERANCES = {
-    "float64": (1e-10, 1e-6),
+    "float64": (1e-9, 1e-6),
     "float32": (1e-6, 1e-4),
     "float16": (1e-4, 1e-3),
     "bfloat16": (5e-4, 5e-3),

@@ -29,8 +29,9 @@ def shortest_cycles(edges: Edges) -> np.ndarray:
 
 def _mutual(edges: Edges) -> np.ndarray:
     count = edges.weights.size
-    if count == edges.n * (edges.n - 1):
-        return np.ones(count, dtype=bool)
+    if edges.is_dense:
+        present = edges.adjacency(np.ones(count, dtype=bool)).toarray()
+        return present.T.copy()[present]
     pattern = edges.adjacency(np.ones(count, dtype=np.int8))
     return (pattern + pattern.multiply(pattern.T)).data == 2
 

@@ -86,22 +86,27 @@ def _find_scale(
     # Where the bound's asymptote in c starts; for a uniform diagonal, the bound itself.
     origin = abs(edges.diagonal.mean()) if dynamics.discrete else edges.diagonal.mean()
     gap = target - origin
+    closed_form = not (edges.diagonal.any() if dynamics.discrete else np.ptp(edges.diagonal))
     ceiling = _MAX_WEIGHT * gap / spectrum.largest_weight()
 
-    def miss_at(scale: float, rounded: bool) -> float:
+    def miss_at(scale: float, rounded: bool, tolerance: float) -> float:
         weights = scale * edges.weights
         if rounded:
             with np.errstate(over="ignore"):
                 stored = precision.round(weights)
             weights = np.where(np.isfinite(stored), stored, weights)
-        return spectrum.bound(weights, min(aim, 1e-6)) - target
+        return spectrum.bound(weights, min(tolerance, margin / 10)) - target
 
+    # In closed form the second solve only has to confirm; in a search the first only points the way.
+    tolerances = {0: 1e-9, 1: 1e-5} if closed_form else {0: 1e-3}
     below, above = 0.0, math.inf
     last_scale, last_miss = 0.0, -gap
     best_scale, best_miss = None, math.inf
     scale = min(gap / spectrum.rough_radius(), ceiling)
     for solve in range(_MAX_SOLVES):
-        miss = miss_at(scale, rounded=solve > 0)
+        miss = miss_at(scale, solve > 0, tolerances.get(solve, min(10 * aim, 1e-5)))
+        if closed_form and solve == 1 and abs(miss) <= min(limit, 1e-6):
+            return scale
         if solve:
             stalled = abs(miss) > best_miss / 2
             if abs(miss) < best_miss:
@@ -110,7 +115,7 @@ def _find_scale(
                 return best_scale
         if miss < -limit and scale >= ceiling:
             return None
-        if solve or abs(miss) > limit:
+        if solve or abs(miss) > 0.01:
             below, above = (scale, above) if miss < 0 else (below, scale)
         slope = (miss - last_miss) / (scale - last_scale) if scale != last_scale else 0.0
         last_scale, last_miss = scale, miss

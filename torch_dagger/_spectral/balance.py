@@ -17,7 +17,7 @@ def balancing_factors(edges: Edges) -> np.ndarray:
     """A factor d[sender] / d[receiver] for each edge. Every edge must lie on a cycle."""
     magnitudes = edges.magnitudes
     start = None
-    if edges.weights.size < 0.6 * edges.n**2:
+    if edges.weights.size < 0.6 * edges.n**2 or edges.n <= 200:
         with np.errstate(over="ignore"):
             levelled = _levelling_factors(edges, np.log(magnitudes))
             if (levelled * magnitudes).sum() < magnitudes.sum():

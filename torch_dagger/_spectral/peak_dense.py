@@ -11,7 +11,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigvalsh, norm
+from scipy.linalg import eigvalsh, norm, schur
 
 _TOLERANCE = 3e-4
 _MAX_SAMPLES = 1_000_000
@@ -31,15 +31,26 @@ class _Sample:
 
 def dense_peak(matrix: np.ndarray, discrete: bool) -> tuple[float, float, np.ndarray, np.ndarray]:
     """The gain, its time, and the input and output directions."""
-    search = _Search(matrix, discrete)
-    search.run()
+    try:
+        basis, search = np.eye(len(matrix)), _Search(matrix, discrete, wary=True)
+        search.run()
+    except _Cancellation:
+        # Rounding cannot move the eigenvalues of a triangle. It is not the first choice, because
+        # rotating mixes a tilted matrix's tiny entries with its huge ones.
+        triangle, basis = schur(matrix)
+        search = _Search(triangle, discrete, wary=False)
+        search.run()
     outputs, gains, inputs = np.linalg.svd(search.best.propagator)
-    return gains[0], search.best.time, inputs[0], outputs[:, 0]
+    return gains[0], search.best.time, basis @ inputs[0], basis @ outputs[:, 0]
+
+
+class _Cancellation(Exception):
+    """Squaring the propagator lost too many digits."""
 
 
 class _Search:
-    def __init__(self, matrix: np.ndarray, discrete: bool) -> None:
-        self.matrix, self.discrete = matrix, discrete
+    def __init__(self, matrix: np.ndarray, discrete: bool, wary: bool) -> None:
+        self.matrix, self.discrete, self.wary = matrix, discrete, wary
         self.identity = np.eye(len(matrix))
         derivative = matrix - self.identity if discrete else matrix
         self.speed = float(np.abs(derivative).sum(axis=0).max()) or 1.0
@@ -93,6 +104,10 @@ class _Search:
                 # Squaring E − I instead of E keeps the digits that a tiny first step lives in.
                 change = 2 * change + change @ change
                 propagator = self.identity + change
+            if self.wary and self.best.size < 1e12:
+                before = np.abs(samples[-1].propagator)
+                if before.sum(axis=0) @ before.sum(axis=1) > 1e4 * max(np.abs(propagator).sum(), 1):
+                    raise _Cancellation
             samples.append(self._sample(time, propagator))
         return samples
 

@@ -3,14 +3,22 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import norm
 
 from .._edges import Edges
 from .balance import balancing_factors
 from .components import strong_components
-from .iterative import NotConverged, estimate_radius, iterative_abscissa, iterative_radius
+from .iterative import (
+    NotConverged,
+    estimate_radius,
+    exponential_abscissa,
+    iterative_abscissa,
+    iterative_radius,
+)
 
-DENSE_UNITS = 200  # LAPACK is the faster solver up to here
-FALLBACK_UNITS = 4096  # and stands in, up to here, where iteration does not converge
+DENSE_UNITS = 150  # LAPACK is the fastest solver up to here
+EXPONENTIAL_UNITS = 400  # then a matrix exponential, for the abscissa
+FALLBACK_UNITS = 4096  # LAPACK stands in, up to here, where iteration does not converge
 
 
 def spectral_bound(edges: Edges, discrete: bool) -> float:
@@ -39,10 +47,9 @@ class Spectrum:
 
     def rough_radius(self) -> float:
         """Within a modest factor of the radius of the off-diagonal part."""
-        steps = 40 if self._blocks.n > 1000 else 8
-        return estimate_radius(self._blocks.adjacency(), self._rng, steps) or self.largest_weight()
+        return estimate_radius(self._blocks.adjacency(), self._rng) or self.largest_weight()
 
-    def bound(self, weights: np.ndarray, tolerance: float = 1e-11) -> float:
+    def bound(self, weights: np.ndarray, tolerance: float = 1e-9) -> float:
         blocks = self._blocks.with_weights(weights[self._picks] * self._factors)
         own = self._measure(blocks.diagonal)
         sizes = np.diff(self._limits)
@@ -87,11 +94,14 @@ class Spectrum:
             centred = Edges(
                 block.n, block.receivers, block.senders, block.weights, block.diagonal - shift
             )
+            if block.n <= EXPONENTIAL_UNITS:
+                return exponential_abscissa(centred.to_dense(), self._rng, tolerance) + shift
             return iterative_abscissa(centred.to_operator(), self._rng, tolerance) + shift
+        size = norm(block.weights) / block.n**0.5 + np.abs(block.diagonal).max()
         start = self._rng.standard_normal(block.n)
         if index in self._starts:
-            start = self._starts[index] + 1e-3 * start / np.linalg.norm(start)
-        radius, self._starts[index] = iterative_radius(block.to_operator(), start, tolerance)
+            start = self._starts[index] + 1e-3 * start / norm(start)
+        radius, self._starts[index] = iterative_radius(block.to_operator(), size, start, tolerance)
         return radius
 
 
