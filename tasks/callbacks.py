@@ -1,0 +1,93 @@
+"""Lightning callbacks for any model with recurrent weights."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from pytorch_lightning import Callback, LightningModule, Trainer
+from torch import Tensor, nn
+
+from torch_dagger import DaggerRNN
+from torch_dagger._dynamics import DYNAMICS
+from torch_dagger._modules import recurrent_weight_names
+from torch_dagger.diagnostics import spectral_radius, transient_curve
+
+from .data._base import check_at_least
+from .models import NonNormalRNN
+
+__all__ = ["SpectrumMonitor"]
+
+
+class SpectrumMonitor(Callback):
+    """Log ``spectral_radius/NAME`` and ``peak_gain/NAME`` for each recurrent weight.
+
+    Training often takes a matrix past the stability boundary, where its gain has no peak, so the
+    gain is the largest up to ``horizon``. For stacked gates, each figure is the largest block's.
+
+    Args:
+        every_n_steps: Optimiser steps between measurements. The start is measured too.
+        horizon: In steps, or in time constants for a module whose ``dynamics`` is not "discrete".
+    """
+
+    def __init__(self, every_n_steps: int = 100, horizon: int = 100) -> None:
+        check_at_least(1, every_n_steps=every_n_steps, horizon=horizon)
+        self.every_n_steps, self.horizon = every_n_steps, horizon
+        self._measured_at = -1
+
+    def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self._log(trainer, pl_module)
+
+    def on_train_batch_end(
+        self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
+    ) -> None:
+        # With gradient accumulation, several batches end on the same step.
+        step = trainer.global_step
+        if step % self.every_n_steps == 0 and step != self._measured_at:
+            self._log(trainer, pl_module)
+
+    @torch.no_grad()
+    def _log(self, trainer: Trainer, model: LightningModule) -> None:
+        figures = {}
+        for name, weight, dynamics in _recurrent_weights(model):
+            blocks = weight.detach().to("cpu", torch.float64).split(weight.shape[1])
+            radius, gain = np.max([self._measure(block, dynamics) for block in blocks], axis=0)
+            figures |= {f"spectral_radius/{name}": float(radius), f"peak_gain/{name}": float(gain)}
+        if not figures:
+            raise ValueError(
+                f"SpectrumMonitor found no recurrent weight in {type(model).__name__}; name the "
+                "weight weight_hh, or wrap its module in DaggerRNN"
+            )
+        self._measured_at = trainer.global_step
+        # Straight to the loggers: model.log would drop the steps between log_every_n_steps.
+        for logger in trainer.loggers:
+            logger.log_metrics(figures, step=trainer.global_step)
+        trainer.callback_metrics.update({key: torch.tensor(x) for key, x in figures.items()})
+
+    def _measure(self, block: Tensor, dynamics: str) -> tuple[float, float]:
+        if not block.isfinite().all():
+            return math.nan, math.nan
+        curve = transient_curve(block, np.arange(self.horizon + 1), dynamics=dynamics)
+        return spectral_radius(block), curve.gains.max()
+
+
+def _recurrent_weights(model: nn.Module) -> Iterator[tuple[str, Tensor, str]]:
+    """The name, effective value and dynamics of each recurrent weight."""
+    names = recurrent_weight_names(model)
+    held = {}
+    for path, part in model.named_modules():
+        prefix = f"{path}." if path else ""
+        if isinstance(part, NonNormalRNN):
+            names.append(f"{prefix}weight_hh")
+        elif isinstance(part, DaggerRNN):
+            weights = part.recurrent_weights()
+            held |= {f"{prefix}module.{h.name}": (weights[h.name], h.dynamics) for h in part._held}
+    for name in dict.fromkeys([*names, *held]):
+        if name in held:
+            yield name, *held[name]
+            continue
+        path, _, attribute = name.rpartition(".")
+        owner = model.get_submodule(path)
+        own = getattr(owner, "dynamics", None)
+        yield name, getattr(owner, attribute), own if own in list(DYNAMICS) else "discrete"

@@ -1,0 +1,54 @@
+"""One-layer Elman networks with activations that ``nn.RNN`` lacks."""
+
+import torch
+from torch import Tensor, nn
+
+from ._recurrence import ACTIVATIONS, Activation, recur
+
+
+class ElmanBase(nn.Module):
+    """h ← φ(U x + W h), batch first. A subclass supplies W as ``weight_hh``."""
+
+    weight_hh: Tensor
+
+    def __init__(self, input_size: int, hidden_size: int, activation: Activation) -> None:
+        super().__init__()
+        if activation not in ACTIVATIONS:
+            raise ValueError(f"activation must be one of {list(ACTIVATIONS)}, got {activation!r}")
+        if min(input_size, hidden_size) < 1:
+            raise ValueError(f"sizes must be positive, got {input_size} and {hidden_size}")
+        self.input_size, self.hidden_size, self.activation = input_size, hidden_size, activation
+        self.weight_ih = self._torch_default(input_size)
+        self.bias = nn.Parameter(torch.zeros(hidden_size))
+        if activation == "modrelu":
+            nn.init.uniform_(self.bias, -0.01, 0.01)
+
+    def _torch_default(self, columns: int) -> nn.Parameter:
+        bound = self.hidden_size**-0.5
+        return nn.Parameter(torch.empty(self.hidden_size, columns).uniform_(-bound, bound))
+
+    def forward(self, inputs: Tensor, hx: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        """Return every state (batch, time, units) and the last (1, batch, units)."""
+        if inputs.ndim != 3 or inputs.shape[1] == 0 or inputs.shape[2] != self.input_size:
+            raise ValueError(
+                f"inputs must be shaped (batch, time > 0, {self.input_size}), "
+                f"got {tuple(inputs.shape)}"
+            )
+        drive = nn.functional.linear(inputs.transpose(0, 1).contiguous(), self.weight_ih)
+        start = drive.new_zeros(drive.shape[1:]) if hx is None else hx[0]
+        states = recur(drive, start, self.weight_hh, self.bias, self.activation)
+        return states.transpose(0, 1), states[-1:]
+
+
+class ElmanRNN(ElmanBase):
+    """A one-layer, batch-first ``nn.RNN`` with tanh, ReLU, ELU or modReLU.
+
+    The weights are drawn as torch draws them. The one bias starts at zero, or for modReLU in
+    U(−0.01, 0.01).
+    """
+
+    def __init__(
+        self, input_size: int, hidden_size: int, *, activation: Activation = "modrelu"
+    ) -> None:
+        super().__init__(input_size, hidden_size, activation)
+        self.weight_hh = self._torch_default(hidden_size)

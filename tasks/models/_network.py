@@ -1,0 +1,93 @@
+"""Put a cell, an initial matrix, input weights and a pattern together."""
+
+from typing import Any, Literal, get_args
+
+import torch
+from torch import Tensor, nn
+from torch.nn.utils.parametrizations import orthogonal
+
+from torch_dagger import DaggerRNN, RateRNN
+from torch_dagger.init import align_input_
+
+from ._elman import ElmanRNN
+from ._inits import CHAINS, Init, initial_matrix
+from ._nnrnn import NonNormalRNN
+from ._recurrence import Activation
+
+Cell = Literal["rnn", "rate", "nnrnn", "orthogonal", "lstm"]
+
+_RATE_ACTIVATIONS: dict[str, Any] = {"tanh": "tanh", "relu": "relu", "elu": nn.functional.elu}
+
+
+@torch.no_grad()
+def build_network(
+    input_size: int,
+    hidden_size: int,
+    *,
+    cell: Cell,
+    init: Init,
+    init_options: dict[str, Any],
+    activation: Activation,
+    align_input: bool,
+    input_scale: float,
+    pattern: Tensor | None,
+    dt: float,
+) -> nn.Module:
+    """A batch-first recurrent module that returns ``(states, last)``."""
+    _check_combination(cell, init, init_options, pattern, align_input)
+    if cell == "lstm":
+        return _lstm(input_size, hidden_size)
+    network: Any = _bare_cell(cell, input_size, hidden_size, activation, dt)
+    dynamics = "leaky" if cell == "rate" else "discrete"
+    if cell == "orthogonal" and init == "default":
+        init = "orthogonal"
+    if cell != "nnrnn":
+        network.weight_hh.copy_(initial_matrix(init, hidden_size, pattern, dynamics, init_options))
+    elif init != "default":
+        network.load_matrix_(initial_matrix(init, hidden_size, None, dynamics, init_options))
+
+    if align_input:
+        align_input_(network.weight_ih, network.weight_hh, input_scale, dynamics=dynamics)
+    elif init in CHAINS:
+        # Inputs beyond the last unit start again at the first, so that none is left unheard.
+        first_units = torch.eye(hidden_size)[:, torch.arange(input_size) % hidden_size]
+        network.weight_ih.copy_(input_scale * first_units)
+    else:
+        network.weight_ih.normal_(std=input_scale / hidden_size**0.5)
+
+    if cell == "orthogonal":
+        return orthogonal(network, "weight_hh", orthogonal_map="cayley")
+    return network if pattern is None else DaggerRNN(network, initialize=False)
+
+
+def _check_combination(
+    cell: Cell, init: Init, options: dict[str, Any], pattern: Tensor | None, align_input: bool
+) -> None:
+    if cell not in get_args(Cell):
+        raise ValueError(f"cell must be one of {get_args(Cell)}, got {cell!r}")
+    if pattern is not None and cell not in ("rnn", "rate"):
+        raise ValueError(f"cell={cell!r} cannot keep a pattern; drop density, or use 'rnn'")
+    if cell in ("lstm", "orthogonal") and (init != "default" or options or align_input):
+        raise ValueError(f"cell={cell!r} has its own init; drop init, init_options and align_input")
+    if init == "default" and options:
+        raise ValueError(f"init='default' takes no init_options, got {options}; choose an init")
+
+
+def _bare_cell(
+    cell: Cell, input_size: int, hidden_size: int, activation: Activation, dt: float
+) -> nn.Module:
+    if cell != "rate":
+        kind = NonNormalRNN if cell == "nnrnn" else ElmanRNN
+        return kind(input_size, hidden_size, activation=activation)
+    if activation not in _RATE_ACTIVATIONS:
+        raise ValueError(
+            f"cell='rate' needs an activation from {list(_RATE_ACTIVATIONS)}, got {activation!r}"
+        )
+    function = _RATE_ACTIVATIONS[activation]
+    return RateRNN(input_size, hidden_size, dt=dt, activation=function, batch_first=True)
+
+
+def _lstm(input_size: int, hidden_size: int) -> nn.LSTM:
+    lstm: Any = nn.LSTM(input_size, hidden_size, batch_first=True)
+    lstm.bias_hh_l0[hidden_size : 2 * hidden_size] += 1  # start with the forget gate open
+    return lstm

@@ -1,0 +1,164 @@
+"""The Lightning module: a recurrent network, a linear readout and how to train them."""
+
+from typing import Any, Literal
+
+import torch
+from pytorch_lightning import LightningModule
+from torch import Tensor, nn
+
+from ..data import _objectives
+from ..data._base import Batch, check_at_least
+from ..data._objectives import METRICS, Objective
+from ._inits import Init, dale_pattern
+from ._network import Cell, build_network
+from ._nnrnn import NonNormalRNN
+from ._recurrence import Activation
+
+FORMAT_KEY, FORMAT_VERSION = "torch_dagger_tasks_version", 1
+
+_ROTATIONS = ("network.skew", "network.parametrizations.weight_hh.original")
+
+
+class SequenceModel(LightningModule):
+    """A one-layer recurrent network with a linear readout, for any ``SequenceTask``.
+
+    Args:
+        input_size: The task's ``input_size``.
+        output_size: The task's ``output_size``.
+        objective: The task's ``objective``.
+        hidden_size: Number of units.
+        cell: A plain "rnn", a leaky "rate" network, "nnrnn", an RNN held "orthogonal", or "lstm".
+        init: The initial recurrent matrix. An nnRNN starts from its Schur form.
+        init_options: For the DAGGER inits, their keyword arguments, such as beta. Otherwise
+            radius, or a chain's forward and back weights.
+        activation: The nonlinearity. An LSTM ignores it.
+        align_input: Set the input weights with ``align_input_``. Otherwise they are Gaussian,
+            or for a chain they feed its first units.
+        input_scale: The length of each input's weights or, if aligned, of its peak response.
+        density: If given, train under a random Dale's-law pattern with this share of edges.
+        excitatory: The share of excitatory units in that pattern.
+        dt: A rate network's step, in time constants.
+        optimizer: Adam or RMSprop.
+        learning_rate: The optimiser's rate.
+        rotation_rate: The rate of the orthogonal factor in "nnrnn" and "orthogonal", as a
+            multiple of learning_rate.
+        schedule: "trapezoid" warms up for the first tenth of the run and falls to zero over the
+            second half.
+    """
+
+    def __init__(
+        self,
+        input_size: int,
+        output_size: int,
+        objective: Objective,
+        *,
+        hidden_size: int = 64,
+        cell: Cell = "rnn",
+        init: Init = "default",
+        init_options: dict[str, Any] | None = None,
+        activation: Activation = "modrelu",
+        align_input: bool = False,
+        input_scale: float = 0.9,
+        density: float | None = None,
+        excitatory: float = 0.8,
+        dt: float = 0.5,
+        optimizer: Literal["adam", "rmsprop"] = "adam",
+        learning_rate: float = 1e-3,
+        rotation_rate: float = 0.1,
+        schedule: Literal["constant", "trapezoid"] = "constant",
+    ) -> None:
+        super().__init__()
+        self.save_hyperparameters()
+        check_at_least(1, input_size=input_size, output_size=output_size, hidden_size=hidden_size)
+        check_at_least(
+            0, input_scale=input_scale, learning_rate=learning_rate, rotation_rate=rotation_rate
+        )
+        for name, value, choices in (
+            ("objective", objective, tuple(METRICS)),
+            ("optimizer", optimizer, ("adam", "rmsprop")),
+            ("schedule", schedule, ("constant", "trapezoid")),
+        ):
+            if value not in choices:
+                raise ValueError(f"{name} must be one of {choices}, got {value!r}")
+        self.objective = objective
+        # Drawn first, so that models with one seed share their pattern and their readout.
+        pattern = None if density is None else dale_pattern(hidden_size, density, excitatory)
+        self.readout = nn.Linear(hidden_size, output_size)
+        self.network = build_network(
+            input_size,
+            hidden_size,
+            cell=cell,
+            init=init,
+            init_options=init_options or {},
+            activation=activation,
+            align_input=align_input,
+            input_scale=input_scale,
+            pattern=pattern,
+            dt=dt,
+        )
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        states = self.network(inputs)[0]
+        if not _objectives.reads_every_step(self.objective):
+            return self.readout(states[:, -1])
+        # The states lie time first in memory, and reading them so saves a copy.
+        return self.readout(states.transpose(0, 1)).transpose(0, 1)
+
+    def training_step(self, batch: Batch, index: int) -> Tensor:
+        inputs, targets = batch
+        loss = _objectives.loss(self.objective, self(inputs), targets)
+        # Logging is a fair share of a small model's step, so skip the steps no logger will write.
+        if (self.global_step + 1) % max(self.trainer.log_every_n_steps, 1) == 0:  # type: ignore[attr-defined]
+            self.log("train_loss", loss, prog_bar=True)
+        return loss + self.network.penalty() if isinstance(self.network, NonNormalRNN) else loss
+
+    def validation_step(self, batch: Batch, index: int) -> None:
+        self._evaluate("val", *batch)
+
+    def test_step(self, batch: Batch, index: int) -> None:
+        self._evaluate("test", *batch)
+
+    def _evaluate(self, split: str, inputs: Tensor, targets: Tensor) -> None:
+        outputs = self(inputs)
+        loss = _objectives.loss(self.objective, outputs, targets)
+        metric = _objectives.metric(self.objective, outputs, targets)
+        figures = {f"{split}_loss": loss, f"{split}_{METRICS[self.objective]}": metric}
+        self.log_dict(figures, prog_bar=True, batch_size=len(inputs), sync_dist=True)
+
+    def configure_optimizers(self) -> Any:
+        settings = self.hparams
+        rate, named = settings["learning_rate"], dict(self.named_parameters())
+        rotations = [named.pop(name) for name in _ROTATIONS if name in named]
+        groups: list[dict[str, Any]] = [{"params": list(named.values())}]
+        if rotations:
+            groups.append({"params": rotations, "lr": rate * settings["rotation_rate"]})
+        optimizer: torch.optim.Optimizer
+        if settings["optimizer"] == "rmsprop":
+            optimizer = torch.optim.RMSprop(groups, lr=rate)
+        else:
+            # Lightning cannot clip the gradients of a fused optimiser under mixed precision.
+            fused = self.device.type == "cpu" and self.trainer.precision == "32-true"
+            optimizer = torch.optim.Adam(groups, lr=rate, fused=fused or None)
+        if settings["schedule"] == "constant":
+            return optimizer
+        steps = self.trainer.estimated_stepping_batches
+        if not 0 < steps < float("inf"):
+            raise ValueError("schedule='trapezoid' needs the trainer's max_steps or max_epochs")
+        scheduler = torch.optim.lr_scheduler.LambdaLR(
+            optimizer, lambda step: _trapezoid(steps, step)
+        )
+        return [optimizer], [{"scheduler": scheduler, "interval": "step"}]
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint[FORMAT_KEY] = FORMAT_VERSION
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if checkpoint.get(FORMAT_KEY, FORMAT_VERSION) > FORMAT_VERSION:
+            raise ValueError(
+                f"the checkpoint has format version {checkpoint[FORMAT_KEY]}, and this release "
+                f"reads up to {FORMAT_VERSION}; upgrade torch-dagger"
+            )
+
+
+def _trapezoid(steps: float, step: int) -> float:
+    return max(0.0, min(1.0, 10 * (step + 1) / steps, 2 * (1 - step / steps)))

@@ -1,0 +1,133 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from pytorch_lightning import Trainer
+
+from torch_dagger_tasks.data import AddingTask, CopyTask
+from torch_dagger_tasks.models import SequenceModel
+
+FIXTURE = Path(__file__).parents[2] / "fixtures" / "sequence_model_format_1.pt"
+
+
+def build(task=CopyTask, **options):
+    torch.manual_seed(0)
+    options = {"hidden_size": 16, **options}
+    return SequenceModel(task.input_size, task.output_size, task.objective, **options)
+
+
+def fit(model, task, steps):
+    quiet = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
+    trainer = Trainer(accelerator="cpu", max_steps=steps, limit_val_batches=0, **quiet)
+    trainer.fit(model, task)
+    return trainer
+
+
+def recurrent(model):
+    return model.network.export().weight_hh.detach()
+
+
+def test_chains_have_their_published_weights():
+    chain, feedback = build(init="chain").network, build(init="feedback-chain").network
+    np.testing.assert_allclose(chain.weight_hh.data, 1.02 * np.eye(16, k=-1))
+    np.testing.assert_allclose(
+        feedback.weight_hh.data, 0.99 * np.eye(16, k=-1) + 0.04 * np.eye(16, k=1)
+    )
+    np.testing.assert_allclose(chain.weight_ih.data, 0.9 * np.eye(16, 10))
+
+
+@pytest.mark.parametrize(
+    ("options", "radius"),
+    [
+        ({"init": "identity"}, 1),
+        ({"init": "orthogonal", "init_options": {"radius": 1.2}}, 1.2),
+        ({"init": "random"}, 0.97),
+        ({"init": "dagger", "init_options": {"margin": 0.1, "score": "chain"}}, 0.9),
+        ({"init": "dagger-path", "align_input": True}, 0.97),
+        ({"cell": "nnrnn", "init": "dagger"}, 0.97),
+    ],
+)
+def test_inits_have_their_radius(options, radius):
+    weight = build(**options).network.weight_hh.detach().double()
+    assert torch.linalg.eigvals(weight).abs().max() == pytest.approx(radius, abs=1e-4)
+
+
+def test_constrained_models_of_one_seed_share_a_dale_pattern():
+    inits = ["default", "random", "orthogonal", "dagger", "dagger-path"]
+    first, *others = [recurrent(build(init=init, density=0.4)).sign() for init in inits]
+    assert all(torch.equal(first, other) for other in others)
+    assert (first[:, :13] >= 0).all() and (first[:, 13:] <= 0).all()
+    assert 0.25 < first.abs().mean() < 0.5
+
+
+@pytest.mark.parametrize("cell", ["rnn", "rate"])
+def test_training_keeps_the_pattern(cell):
+    model = build(AddingTask, cell=cell, activation="relu", density=0.4, learning_rate=0.1)
+    before = recurrent(model)
+    fit(model, AddingTask(length=4, train_size=256), 5)
+    after = recurrent(model)
+    assert not torch.equal(after, before)
+    assert (after * before >= 0).all() and not after[before == 0].any()
+
+
+def test_the_orthogonal_cell_stays_orthogonal():
+    model = build(cell="orthogonal", learning_rate=0.1)
+    before = model.network.weight_hh.detach()
+    fit(model, CopyTask(delay=2, symbols=2, train_size=256), 5)
+    after = model.network.weight_hh.detach()
+    assert (after - before).abs().max() > 0.01
+    torch.testing.assert_close(after @ after.T, torch.eye(16), atol=1e-5, rtol=0)
+
+
+def test_nnrnn_learns_to_copy_below_a_quarter_of_the_memoryless_loss():
+    task = CopyTask(delay=10, symbols=2, train_size=4096, eval_size=128)
+    model = build(cell="nnrnn", hidden_size=32, learning_rate=0.02, schedule="trapezoid")
+    trainer = fit(model, task, 150)
+    assert trainer.test(model, task, verbose=False)[0]["test_loss"] < task.memoryless_loss / 4
+    assert [group["initial_lr"] for group in trainer.optimizers[0].param_groups] == [0.02, 0.002]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"cell": "lstm"},
+        {"cell": "orthogonal"},
+        {"cell": "nnrnn", "init": "dagger"},
+        {"density": 0.5},
+    ],
+)
+def test_a_checkpoint_restores_the_model(options, tmp_path):
+    model, inputs = build(**options), torch.randn(2, 4, 10)
+    fit(model, CopyTask(delay=2, symbols=2, train_size=64), 1).save_checkpoint(tmp_path / "a.ckpt")
+    restored = SequenceModel.load_from_checkpoint(tmp_path / "a.ckpt", weights_only=True)
+    torch.testing.assert_close(restored(inputs), model(inputs))
+
+
+def test_stored_checkpoints_open_and_later_formats_are_refused(tmp_path):
+    for stored in torch.load(FIXTURE, weights_only=True):
+        torch.save(stored["checkpoint"], tmp_path / "old.ckpt")
+        model = SequenceModel.load_from_checkpoint(tmp_path / "old.ckpt", weights_only=True)
+        torch.testing.assert_close(model(stored["inputs"]), stored["outputs"])
+    with pytest.raises(ValueError, match="upgrade"):
+        model.on_load_checkpoint({"torch_dagger_tasks_version": 2})
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"init": "xavier"}, "init must be"),
+        ({"cell": "gru"}, "cell must be"),
+        ({"init": "chain", "density": 0.2}, "cannot keep a pattern"),
+        ({"cell": "nnrnn", "density": 0.2}, "cannot keep a pattern"),
+        ({"cell": "lstm", "init": "dagger"}, "its own init"),
+        ({"cell": "rate"}, "activation"),
+        ({"init": "chain", "init_options": {"beta": 2}}, "init_options"),
+        ({"init_options": {"beta": 2}}, "init_options"),
+        ({"density": 2}, "density"),
+        ({"optimizer": "sgd"}, "optimizer"),
+    ],
+)
+def test_refuses_options_that_do_not_fit(options, message):
+    with pytest.raises(ValueError, match=message):
+        build(**options)

@@ -1,0 +1,66 @@
+import csv
+import math
+
+import pytest
+import torch
+from pytorch_lightning import LightningModule, Trainer
+from pytorch_lightning.loggers import CSVLogger
+from torch import nn
+
+from torch_dagger_tasks.callbacks import SpectrumMonitor
+from torch_dagger_tasks.data import AddingTask
+from torch_dagger_tasks.models import SequenceModel
+
+
+class OwnModel(LightningModule):
+    def __init__(self, network):
+        super().__init__()
+        self.network = network
+
+    def training_step(self, batch):
+        return (self.network(batch[0])[0][:, -1, :1] - batch[1]).square().mean()
+
+    def configure_optimizers(self):
+        return torch.optim.SGD(self.parameters(), lr=0.1)
+
+
+def logged(model, folder, **options):
+    logger = CSVLogger(folder)
+    quiet = {"enable_checkpointing": False, "enable_progress_bar": False, "limit_val_batches": 0}
+    monitor = SpectrumMonitor(every_n_steps=2, horizon=5)
+    trainer = Trainer(max_steps=4, logger=logger, callbacks=[monitor], **quiet, **options)
+    trainer.fit(model, AddingTask(length=4, train_size=256))
+    with open(logger.experiment.metrics_file_path) as file:
+        rows = list(csv.DictReader(file))
+    return [{key.split("/")[0]: float(value) for key, value in row.items()} for row in rows]
+
+
+def test_follows_a_users_own_stacked_weight(tmp_path):
+    gru = nn.GRU(2, 4, batch_first=True)
+    rows = logged(OwnModel(gru), tmp_path, accumulate_grad_batches=2)
+    assert [row["step"] for row in rows] == [0, 2, 4]
+    radius = torch.linalg.eigvals(gru.weight_hh_l0.view(3, 4, 4)).abs().max().item()
+    assert rows[-1]["spectral_radius"] == pytest.approx(radius, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("options", "radius", "gain"),
+    [
+        ({"init": "chain", "init_options": {"forward": 2}}, 0, 2**5),
+        ({"cell": "nnrnn"}, 1, 1),
+        ({"cell": "orthogonal"}, 1, 1),
+        ({"cell": "rate", "init": "identity", "init_options": {"radius": 1.2}}, 1.2, math.e),
+        ({"init": "random", "density": 0.5}, 0.97, None),
+    ],
+)
+def test_starts_at_the_known_figures(tmp_path, options, radius, gain):
+    torch.manual_seed(0)
+    model = SequenceModel(2, 1, "regress", hidden_size=8, activation="tanh", **options)
+    start = logged(model, tmp_path)[0]
+    assert start["spectral_radius"] == pytest.approx(radius, abs=1e-4)
+    assert gain is None or start["peak_gain"] == pytest.approx(gain, rel=1e-4)
+
+
+def test_says_when_there_is_nothing_to_watch(tmp_path):
+    with pytest.raises(ValueError, match="no recurrent weight"):
+        logged(OwnModel(nn.Linear(2, 2)), tmp_path)
