@@ -1,0 +1,127 @@
+import json
+import shutil
+import statistics
+from pathlib import Path
+
+import pytest
+import yaml
+
+from torch_dagger_tasks import _compare
+from torch_dagger_tasks._cli import main
+from torch_dagger_tasks._compare import _schedule
+from torch_dagger_tasks._compare._report import markdown_table
+from torch_dagger_tasks._compare._sweep import read_sweep
+
+STORED = Path(__file__).parents[2] / "fixtures" / "compare_format_1"
+COLUMN = {"task": "adding", "steps": 2, "rates": ["1e-2"], "data": {"length": 12, "eval_size": 8}}
+SWEEP = {
+    "model": {"hidden_size": 4, "activation": "relu"},
+    "tables": {"free": {"plain": {}}},
+    "columns": {"sum": COLUMN},
+}
+
+
+def compare(folder, sweep, *extra):
+    (folder / "sweep.yaml").write_text(yaml.safe_dump(sweep, sort_keys=False))
+    return main(["compare", f"--config={folder}/sweep.yaml", f"--out={folder}/out", *extra])
+
+
+def cells(folder):
+    return json.loads((folder / "out" / "results.json").read_text())["cells"]
+
+
+@pytest.fixture
+def scripted(monkeypatch):
+    """Training replaced by figures under which validation and test disagree about the rate."""
+    calls = []
+
+    def train(run):
+        calls.append((run.rate, run.seed))
+        curve, test = [(1, abs(run.rate - 2), 0)], run.rate + run.seed**2
+        return dict(metric="mse", diverged=run.rate == 4, curve=curve, test=test, cpu_seconds=1)
+
+    monkeypatch.setattr(_schedule, "train", train)
+    return calls
+
+
+def test_picks_on_validation_and_reports_fresh_seeds(tmp_path, scripted, capsys):
+    assert compare(tmp_path, SWEEP | {"columns": {"sum": COLUMN | {"rates": [1, 2, 3, 4]}}}) == 0
+    assert scripted == [(1, 0), (2, 0), (3, 0), (4, 0), (2, 1), (2, 2), (2, 3)]
+    printed = capsys.readouterr()
+    assert f"{20 / 3:.3f} ± {statistics.stdev([3, 6, 11]):.3f}" in printed.out
+    assert "[7/7]" in printed.err
+    assert (tmp_path / "out" / "curves-1.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_resumes_after_an_interruption_and_reruns_what_was_edited(tmp_path, scripted, monkeypatch):
+    train = _schedule.train
+
+    def interrupted(run):
+        if run.seed == 2:
+            raise KeyboardInterrupt
+        return train(run)
+
+    monkeypatch.setattr(_schedule, "train", interrupted)
+    assert compare(tmp_path, SWEEP) == 130
+    monkeypatch.setattr(_schedule, "train", train)
+    assert compare(tmp_path, SWEEP) == 0
+    assert [seed for _, seed in scripted] == [0, 1, 2, 3]
+    assert compare(tmp_path, SWEEP | {"model": {"hidden_size": 6}}) == 0
+    assert len(scripted) == 8
+
+
+def test_a_stored_folder_still_resumes(tmp_path, scripted):
+    shutil.copytree(STORED, tmp_path / "out")
+    assert compare(tmp_path, SWEEP, "--seeds=1") == 0
+    assert scripted == [] and len(cells(tmp_path)[0]["tests"]) == 1
+
+
+def test_real_runs_repeat_exactly_and_divergence_is_recorded(tmp_path, capsys):
+    exploding = {"init": "identity", "init_options": {"radius": 1e9}}
+    sweep = SWEEP | {"tables": {"free": {"plain": {}, "$a|b$": exploding}}}
+    assert compare(tmp_path, sweep, "--seeds=1") == 0
+    assert r"| \$a\|b\$ | diverged |" in capsys.readouterr().out
+    plain, diverged = cells(tmp_path)
+    assert plain["tests"][0] > 0 and [step for step, _ in plain["curve"]] == [1, 2]
+    assert diverged["tuning"] == [[0.01, None]]
+
+    shutil.rmtree(tmp_path / "out")
+    assert compare(tmp_path, SWEEP, "--seeds=1", "--workers=2") == 0
+    assert cells(tmp_path)[0]["tests"] == plain["tests"]
+
+
+def test_a_partly_diverged_cell_says_so_and_cannot_win():
+    shared = {"column": "c", "metric": "accuracy"}
+    rows = [{"row": "a", "tests": [0.9, None], **shared}, {"row": "b", "tests": [0.5], **shared}]
+    lines = markdown_table(rows).splitlines()
+    assert lines[2:] == ["| a | 0.900 (1 of 2 diverged) |", "| b | **0.500** |"]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"task": "sorting"}, "task must be one of"),
+        ({"rates": 0.1}, "rates must list"),
+        ({"steps": 0}, "steps must be"),
+        ({"step": 1}, "unknown step"),
+        ({"rows": {"plane": {}}}, "unknown plane"),
+        ({"model": {"units": 3}}, "units"),
+        ({"data": {"length": [3]}}, "column 'sum'"),
+    ],
+)
+def test_a_bad_sweep_fails_before_anything_is_written(tmp_path, capsys, change, message):
+    assert compare(tmp_path, SWEEP | {"columns": {"sum": COLUMN | change}}) == 1
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(("name", "needing_data"), [("quick.yaml", 0), ("full.yaml", 3)])
+def test_the_shipped_sweeps_are_fair(name, needing_data):
+    entries, skipped = read_sweep(Path(_compare.__file__).with_name(name), None)
+    assert len(skipped) == needing_data
+    conditions = {
+        (e.column, e.model["activation"], e.model["hidden_size"], e.steps, str(e.data), *e.rates)
+        for e in entries
+    }
+    assert len(conditions) == len({entry.column for entry in entries})
+    _schedule.check_entries([entry for entry in entries if entry.column == entries[0].column])

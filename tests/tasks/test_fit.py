@@ -1,0 +1,83 @@
+import csv
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import torch
+
+from torch_dagger_tasks._cli import main
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+SMALL = [
+    "--model.hidden_size=16",
+    "--data.delay=3",
+    "--data.eval_size=16",
+    "--trainer.val_check_interval=2",
+    "--trainer.enable_progress_bar=false",
+    "--trainer.accelerator=cpu",
+    "--trainer.logger=CSVLogger",
+    "--trainer.logger.save_dir=.",
+]
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PL_GLOBAL_SEED", "0")  # Lightning sets it, and this puts it back
+
+
+def command(config, *extra):
+    return ["fit", f"--config={EXAMPLES / 'configs' / config}", *SMALL, *extra]
+
+
+def checkpoint(version):
+    return max(Path(f"lightning_logs/version_{version}/checkpoints").glob("epoch*.ckpt"))
+
+
+def test_resumes_from_its_checkpoint_and_saved_config():
+    assert main(command("nnrnn_copy.yaml", "--trainer.max_steps=4")) == 0
+    again = ["--config=lightning_logs/version_0/config.yaml", f"--ckpt_path={checkpoint(0)}"]
+    assert main(["fit", *again, "--trainer.max_steps=6"]) == 0
+    saved = torch.load(checkpoint(1), weights_only=True)
+    assert saved["global_step"] == saved["optimizer_states"][0]["state"][0]["step"] == 6
+    with open("lightning_logs/version_1/metrics.csv") as file:
+        rows = list(csv.DictReader(file))
+    assert int(rows[0]["step"]) >= 3
+    assert float(rows[-1]["test_loss"]) > 0
+
+
+def test_runs_on_two_processes_and_keeps_dales_law():
+    ddp = ["--trainer.devices=2", "--trainer.strategy=ddp", "--data.train_size=256"]
+    every_step = "--trainer.callbacks.every_n_train_steps=4"
+    arguments = command("dagger_copy.yaml", *ddp, "--trainer.max_steps=4", every_step)
+    done = subprocess.run(
+        [sys.executable, "-m", "torch_dagger_tasks", *arguments],
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert done.returncode == 0, done.stderr
+    assert "Starting with 2 processes" in done.stderr
+    saved = torch.load(checkpoint(0), weights_only=True)
+    weight = saved["state_dict"]["network.module.weight_hh"]
+    assert saved["global_step"] == 4
+    assert weight.any() and (weight[:, :13] >= 0).all() and (weight[:, 13:] <= 0).all()
+
+
+class Trap:
+    def __reduce__(self):
+        return (Path("sprung").touch, ())
+
+
+def test_a_checkpoint_is_never_unpickled(capsys):
+    torch.save({"state_dict": Trap()}, "trap.ckpt")
+    assert main(command("nnrnn_copy.yaml", "--ckpt_path=trap.ckpt")) == 1
+    assert "trap.ckpt" in capsys.readouterr().err
+    assert not Path("sprung").exists()
+
+
+def test_the_example_learns_to_recall(capsys):
+    runpy.run_path(str(EXAMPLES / "lightning_copy.py"), run_name="__main__")
+    assert float(capsys.readouterr().out.rpartition("recall accuracy:")[2]) > 0.9
