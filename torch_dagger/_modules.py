@@ -5,8 +5,6 @@ import re
 from torch import nn
 from torch.nn.utils import parametrize
 
-from ._recomputed import check_plain  # noqa: F401
-
 _RECURRENT_NAME = re.compile(r"weight_hh(_l\d+(_reverse)?)?")
 
 

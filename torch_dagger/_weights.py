@@ -33,8 +33,13 @@ def check_weight(weight: torch.Tensor) -> None:
         )
 
 
-def constrain(weight: torch.Tensor, mask: Any = None, signs: Any = None) -> torch.Tensor:
-    """A copy of ``weight`` with zeros where ``mask`` has them, and the prescribed signs."""
+def constrain(
+    weight: torch.Tensor, mask: Any = None, signs: Any = None, dynamics: str = "discrete"
+) -> torch.Tensor:
+    """A copy of ``weight`` with zeros where ``mask`` has them, and the prescribed signs.
+
+    The diagonal obeys both, except under ``"continuous"``, where it is the leak and no synapse.
+    """
     check_weight(weight)
     result = weight.detach().clone()
     prescribed = None
@@ -53,6 +58,9 @@ def constrain(weight: torch.Tensor, mask: Any = None, signs: Any = None) -> torc
         prescribed = wanted if prescribed is None else prescribed
     if prescribed is not None:
         result = torch.where(prescribed * result < 0, -result, result)
+    if dynamics == "continuous":
+        rows = torch.arange(len(weight), device=weight.device)
+        result[rows, rows % weight.shape[1]] = weight.detach()[rows, rows % weight.shape[1]]
     return result
 
 
@@ -67,7 +75,7 @@ def reweighted(
     **options: Any,
 ) -> torch.Tensor:
     """What ``dagger_`` stores in ``weight``."""
-    substrate = constrain(weight, mask, signs)
+    substrate = constrain(weight, mask, signs, dynamics)
     if not weight.isfinite().all():
         raise ValueError("the weight holds NaN or Inf; draw it again before applying DAGGER")
     if not substrate.any():

@@ -202,7 +202,7 @@ class DaggerRNN(nn.Module):
                 margin=self._margin,
                 **self._options,
             )
-        weight = constrain(stored, held.mask, held.signs)
+        weight = constrain(stored, held.mask, held.signs, held.dynamics)
         if not weight.isfinite().all():
             raise ValueError("the weight holds NaN or Inf; draw or load the weights first")
         if not weight.any():

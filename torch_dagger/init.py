@@ -7,11 +7,15 @@ from torch import nn
 
 from ._dagger import DEFAULT_BETA
 from ._dynamics import DYNAMICS
+from ._euler import warn_if_step_is_unstable
+from ._inputs import align_input_
 from ._modules import recurrent_weight_names
+from ._path import dagger_path_
+from ._rate import RateRNN
 from ._recomputed import RECOMPUTED, check_plain
 from ._weights import check_weight, reweighted
 
-__all__ = ["dagger_", "dagger_init_", "dagger_module_"]
+__all__ = ["align_input_", "dagger_", "dagger_init_", "dagger_module_", "dagger_path_"]
 
 _Module = TypeVar("_Module", bound=nn.Module)
 
@@ -99,6 +103,8 @@ def dagger_module_(
                 )
             except ValueError as error:
                 raise type(error)(f"{weight.path}: {error}") from None
+            if isinstance(owner := weight.owner, RateRNN):
+                warn_if_step_is_unstable(results[id(weight.stored)], dt=owner.dt, tau=owner.tau)
     for weight in weights:
         if id(weight.stored) in results:
             weight.write(results[id(weight.stored)])

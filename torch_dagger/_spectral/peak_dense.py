@@ -22,11 +22,14 @@ class _Sample:
     time: float
     propagator: np.ndarray
     size: float  # the 2-norm, or an upper bound on it where that is well below the peak
+    slope: float  # ‖E′‖
     rate: float  # √(‖E″‖ / ‖E‖)
 
     def ceiling(self, span: float) -> float:
         """The most that the norm can reach within an interval of length ``span`` from here."""
-        return self.size * math.cosh(min(self.rate * span / 2, 700))
+        # The slope counts because, at a node of an oscillation, size and curvature both vanish.
+        bend = math.cosh(min(self.rate * span / 2, 700)) - 1
+        return self.size + (self.size + self.slope * span / 2) * bend
 
 
 def dense_peak(matrix: np.ndarray, discrete: bool) -> tuple[float, float, np.ndarray, np.ndarray]:
@@ -54,8 +57,8 @@ class _Search:
         self.identity = np.eye(len(matrix))
         derivative = matrix - self.identity if discrete else matrix
         self.speed = float(np.abs(derivative).sum(axis=0).max()) or 1.0
-        self.curvature = (derivative / self.speed) @ (derivative / self.speed)
-        self.origin = self.best = _Sample(0.0, self.identity, 1.0, self.speed)
+        self.derivative = derivative / self.speed
+        self.origin = self.best = _Sample(0.0, self.identity, 1.0, self.speed, self.speed)
         self.horizon = math.inf
 
     def run(self) -> None:
@@ -115,14 +118,16 @@ class _Search:
         frobenius = size = float(norm(propagator.ravel(), check_finite=False))
         if not math.isfinite(frobenius + time):
             raise OverflowError("the gain is too large to compute in float64; lower beta")
-        rate = 0.0
+        slope = rate = 0.0
         if frobenius > 0:
             unit = propagator / frobenius
             if frobenius > self.best.size / 2:
                 size *= math.sqrt(eigvalsh(unit.T @ unit, check_finite=False, driver="evd")[-1])
-            bend = norm((self.curvature @ unit).ravel(), check_finite=False)
+            velocity = self.derivative @ unit
+            slope = self.speed * frobenius * float(norm(velocity.ravel(), check_finite=False))
+            bend = norm((self.derivative @ velocity).ravel(), check_finite=False)
             rate = self.speed * math.sqrt(bend * frobenius / size)
-        sample = _Sample(time, propagator, size, rate)
+        sample = _Sample(time, propagator, size, slope, rate)
         if size > self.best.size * (1 + 1e-12):
             self.best = sample
         if size <= 1:

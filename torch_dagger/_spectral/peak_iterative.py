@@ -1,6 +1,6 @@
 """The peak gain of a large system, from products with vectors alone.
 
-A random input shows over which times anything grows. From times spread over that range the search
+Random inputs show over which times anything grows. From times spread over that range the search
 then alternates between the best input for a time and the best time for an input. The gain found
 is one that its input really reaches, so it can only err on the low side.
 """
@@ -14,6 +14,7 @@ from scipy.linalg import norm
 from .._edges import Edges
 from .propagate import Flow
 
+_PROBES, _PROBE_SAFETY = 4, 5
 _Candidate = tuple[float, float, np.ndarray]  # gain, time, input
 
 
@@ -32,7 +33,7 @@ def iterative_peak(system: Edges, discrete: bool) -> tuple[float, float, np.ndar
             found = search.polish(candidate, best[0])
             polished += [candidate[1], found[1]]
             best = max(best, found, key=lambda candidate: candidate[0])
-    _, time, source = best
+    _, time, source = search.look_around(best)
     response = flow.advance(source, time)
     gain = float(norm(response))
     return gain, time, source, response / gain
@@ -45,18 +46,35 @@ class _Search:
 
     def survey(self) -> list[_Candidate]:
         """A rough best input at each of the times h, 2h, 4h, … at which the peak could lie."""
-        times, sizes = self._probe()
-        time = 1.0 if self.forward.discrete else float(times[0])
-        candidates: list[_Candidate] = []
-        source, highest = np.zeros(self.n), 1.0
-        # The probe estimates the Frobenius norm, which is above the 2-norm.
-        while not candidates or 3 * sizes[times >= time / 1.5].max(initial=0) > highest:
-            noise = self.rng.standard_normal(self.n)
-            source = self._best_input(source + noise / norm(noise), time, steps=3)
-            candidates.append(self._best_time(source, 1.5 * time))
-            highest = max(highest, candidates[-1][0])
+        probes = [self._probe() for _ in range(_PROBES)]
+
+        def ceiling(start: float) -> float:
+            # The probes estimate the Frobenius norm, which is above the 2-norm.
+            later = [sizes[times >= start].max(initial=0) for times, sizes in probes]
+            return _PROBE_SAFETY * float(norm(later)) / math.sqrt(_PROBES)
+
+        time = float(probes[0][0][0])
+        candidates = [self._try(np.zeros(self.n), time, steps=3)]
+        while ceiling(1.3 * time) > max(1.0, *(gain for gain, _, _ in candidates)):
             time *= 2
+            candidates.append(self._try(candidates[-1][2], time, steps=3))
         return candidates
+
+    def look_around(self, best: _Candidate) -> _Candidate:
+        """Try nearby times, whose best input may be one that alternation never reaches."""
+        tried = {best[1]}
+        while True:
+            gain, time, source = best
+            if self.forward.discrete:
+                nearby = [time + change for change in (-2, -1, 1, 2, round(time / 4))]
+            else:
+                nearby = [0.75 * time, 1.3 * time]
+            found = [self._try(source, t, steps=5) for t in sorted(set(nearby) - tried) if t > 0]
+            tried.update(nearby)
+            rival = max(found, key=lambda candidate: candidate[0], default=best)
+            if rival[0] <= gain * (1 + 2e-4):
+                return best
+            best = self.polish(rival, gain)
 
     def polish(self, candidate: _Candidate, rival: float) -> _Candidate:
         for remaining in range(100, 0, -1):
@@ -66,6 +84,11 @@ class _Search:
             if rise <= 2e-5 * gain or candidate[0] + min(remaining, 10) * rise < rival:
                 break
         return candidate
+
+    def _try(self, source: np.ndarray, time: float, steps: int) -> _Candidate:
+        noise = self.rng.standard_normal(self.n)
+        source = self._best_input(source + 0.7 * noise / norm(noise), time, steps)
+        return self._best_time(source, 1.5 * time)
 
     def _probe(self) -> tuple[np.ndarray, np.ndarray]:
         """The response to white noise, until it has died away."""

@@ -9,7 +9,7 @@ from scipy.linalg import norm
 
 _MAX_TERMS = 40
 _TOLERANCE = 1e-8
-_SAMPLES = np.linspace(0, 1, 33)[1:]
+_SAMPLES = np.linspace(0, 1, 257)[1:]
 
 
 class Flow:
@@ -59,7 +59,7 @@ class Flow:
             self._step *= 1.5
         # The terms give the state at any time within the step, so its norm is a polynomial.
         powers = _SAMPLES[:, None] ** np.arange(len(terms))
-        squares = np.einsum("ti,ij,tj->t", powers, terms @ terms.T, powers)
+        squares = (powers @ (terms @ terms.T) * powers).sum(axis=1)
         factors = size * np.exp(self.shift * step * _SAMPLES)
         return step * _SAMPLES, factors * np.sqrt(np.abs(squares)), factors[-1] * terms.sum(axis=0)
 
@@ -70,7 +70,7 @@ class Flow:
         for order in range(1, _MAX_TERMS):
             np.multiply(self.matrix @ terms[order - 1], step / order, out=terms[order])
             total += terms[order]
-            size, reached = np.linalg.norm(terms[order]), np.linalg.norm(total)
+            size, reached = float(np.linalg.norm(terms[order])), float(np.linalg.norm(total))
             largest = max(largest, size)
             if size <= _TOLERANCE * reached:
                 return terms[: order + 1] if largest < min(1e3 * reached, 1e150) else None

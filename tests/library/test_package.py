@@ -1,0 +1,48 @@
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from torch_dagger._extras import require
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_a_bare_import_gives_every_public_name_and_no_heavy_extra():
+    program = """
+import sys, torch_dagger
+torch_dagger.dagger([[-1, 1], [1, -1]])
+assert "torch" not in sys.modules
+import torch
+torch_dagger.init.dagger_(torch.nn.RNNCell(2, 8).weight_hh, beta=2)
+for name in torch_dagger.__all__:
+    getattr(torch_dagger, name)
+print(sorted({"pytorch_lightning", "matplotlib", "pandas"} & set(sys.modules)))
+"""
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert run.stdout == "[]\n", run.stderr
+
+
+def test_every_subpackage_is_in_the_wheel():
+    listed = set(re.findall(r'"(torch_dagger[\w.]*)",\n', (ROOT / "pyproject.toml").read_text()))
+    found = {
+        ".".join([package, *source.parent.relative_to(ROOT / folder).parts])
+        for folder, package in [("torch_dagger", "torch_dagger"), ("tasks", "torch_dagger_tasks")]
+        for source in (ROOT / folder).rglob("*.py")
+    }
+    assert listed == found
+
+
+def test_a_missing_extra_is_named():
+    with pytest.raises(ModuleNotFoundError, match=r"pip install '\.\[files\]'"):
+        require("no_such_reader", "files")
+
+
+def test_quickstart_prints_a_rising_gain(capsys):
+    runpy.run_path(str(ROOT / "examples" / "quickstart.py"), run_name="__main__")
+    gains = [float(gain) for gain in re.findall(r"peak gain +([\d.]+)", capsys.readouterr().out)]
+    assert len(gains) == 3
+    assert gains[2] > 5 * gains[1] > 25 * gains[0]
