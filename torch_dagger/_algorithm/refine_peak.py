@@ -88,7 +88,7 @@ def _relative_squares(rows: np.ndarray) -> np.ndarray:
 def _multipliers(
     local: Linearisation, jacobian: np.ndarray, metric: np.ndarray, wish: np.ndarray, growth: float
 ) -> np.ndarray:
-    """How much of each eigenvalue's gradient to take off ``wish``, so that none passes the margin."""
+    """How much of each eigenvalue's gradient to take off ``wish`` to keep it inside the margin."""
     if not local.slack.size:
         return local.slack
     scale_metric = growth / max(abs(local.gain_by_scale), 1.0)

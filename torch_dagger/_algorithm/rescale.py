@@ -97,7 +97,7 @@ def _find_scale(
             weights = np.where(np.isfinite(stored), stored, weights)
         return spectrum.bound(weights, min(tolerance, margin / 10)) - target
 
-    # In closed form the second solve only has to confirm; in a search the first only points the way.
+    # In closed form the second solve only confirms; in a search the first only points the way.
     tolerances = {0: 1e-9, 1: 1e-5} if closed_form else {0: 1e-3}
     below, above = 0.0, math.inf
     last_scale, last_miss = 0.0, -gap
