@@ -44,7 +44,7 @@ def beta_for_gain(
                 beta = (highest + ceiling) / 2
         try:
             measure(beta)
-        except (PrecisionError, OverflowError):
+        except (PrecisionError, OverflowError, RuntimeError):
             ceiling = min(beta, _MAX_BETA - 1)
     beta = min(gains, key=lambda beta: abs(gains[beta] - gain))
     if abs(gains[beta] - gain) > _LIMIT * gain:
