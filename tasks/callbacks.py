@@ -49,7 +49,7 @@ class SpectrumMonitor(Callback):
 
     @torch.no_grad()
     def _log(self, trainer: Trainer, model: LightningModule) -> None:
-        figures = {}
+        figures: dict[str, float] = {}
         for name, weight, dynamics in _recurrent_weights(model):
             blocks = weight.detach().to("cpu", torch.float64).split(weight.shape[1])
             radius, gain = np.max([self._measure(block, dynamics) for block in blocks], axis=0)
@@ -75,7 +75,7 @@ class SpectrumMonitor(Callback):
 def _recurrent_weights(model: nn.Module) -> Iterator[tuple[str, Tensor, str]]:
     """The name, effective value and dynamics of each recurrent weight."""
     names = recurrent_weight_names(model)
-    held = {}
+    held: dict[str, tuple[Tensor, str]] = {}
     for path, part in model.named_modules():
         prefix = f"{path}." if path else ""
         if isinstance(part, NonNormalRNN):

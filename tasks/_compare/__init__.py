@@ -20,7 +20,8 @@ def main(argv: list[str]) -> int:
     if skipped:
         print(f"without --data, leaving out: {'; '.join(skipped)}", file=sys.stderr)
     check_entries(entries)
-    store = Store(arguments.out, {"command": "compare"})
+    folder = arguments.output or ("comparison-quick" if arguments.quick else "comparison")
+    store = Store(folder, {"command": "compare"})
     run_sweep(entries, store, arguments.seeds, arguments.workers)
     report = write_report(entries, store, arguments.seeds)
     encoding = sys.stdout.encoding or "utf-8"
@@ -39,8 +40,8 @@ def _parser() -> argparse.ArgumentParser:
     sweep.add_argument("--quick", action="store_true", help="a small sweep that needs no data")
     sweep.add_argument("--config", type=Path, help="a YAML sweep to run instead of the full one")
     add = parser.add_argument
-    add("--data", type=Path, help="the folder with MNIST and tinyshakespeare.txt")
-    add("--out", type=Path, default=Path("comparison"), help="results folder (%(default)s)")
+    add("--data", type=Path, help="the folder with mnist_5k.csv.gz and tinyshakespeare.txt")
+    add("--output", type=Path, help="the results folder (comparison, or comparison-quick)")
     add("--seeds", type=_positive, default=3, help="seeds for each figure (%(default)s)")
     add("--workers", type=_positive, default=1, help="one-thread processes (%(default)s)")
     return parser

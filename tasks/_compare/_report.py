@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -27,13 +28,13 @@ def write_report(entries: list[Entry], store: Store, seeds: int) -> str:
     write_json(store.folder / "results.json", {"version": FORMAT_VERSION, "cells": cells})
     minutes = sum(cell["cpu_seconds"] for cell in cells) / 60
     parts = [
-        f"Test figures, as mean ± standard deviation over {seeds} seeds, at the rate that did best "
-        f"on validation data with another seed. CPU time: {minutes:.1f} minutes."
+        f"Test figures, as mean ± standard deviation over seeds ({seeds}), at the rate that did "
+        f"best on validation data with another seed. CPU time: {minutes:.1f} minutes."
     ]
     for number, table in enumerate(_distinct(cells, "table"), start=1):
         own = [cell for cell in cells if cell["table"] == table]
         parts += [f"## {_escaped(table)}", markdown_table(own)]
-        parts += ["Chosen rates:", _grid(own, lambda cell: f"{cell['rate'] or math.nan:g}")]
+        parts += ["Chosen rates:", _grid(own, lambda cell: str(cell["rate"] or "none"))]
         _draw_curves(own, table, store.folder / f"curves-{number}.png")
     text = "\n\n".join(parts) + "\n"
     with atomic_path(store.folder / "results.md") as scratch:
@@ -89,7 +90,7 @@ def markdown_table(cells: list[Cell]) -> str:
     return _grid(cells, text, with_metric=True)
 
 
-def _grid(cells: list[Cell], text: Any, *, with_metric: bool = False) -> str:
+def _grid(cells: list[Cell], text: Callable[[Cell], str], *, with_metric: bool = False) -> str:
     metrics = {cell["column"]: f", {_HEADINGS[cell['metric']]}" * with_metric for cell in cells}
     texts = {(cell["row"], cell["column"]): text(cell) for cell in cells}
     lines = [["", *(_escaped(column) + metric for column, metric in metrics.items())]]
@@ -118,8 +119,8 @@ def _draw_curves(cells: list[Cell], title: str, path: Path) -> None:
     for cell in cells:
         panel, index = panels[cell["column"]], rows.index(cell["row"])
         steps, values = np.reshape(cell["curve"], (-1, 2)).T
-        style = {"color": colormaps["tab10"](index % 10), "linestyle": "--" if index > 9 else "-"}
-        (lines[cell["row"]],) = panel.plot(steps, values, **style)
+        color, dashes = colormaps["tab10"](index % 10), "--" if index > 9 else "-"
+        (lines[cell["row"]],) = panel.plot(steps, values, dashes, color=color)
         panel.set(title=cell["column"], xlabel="updates", ylabel=_HEADINGS[cell["metric"]])
     figure.suptitle(f"{title}: validation, median over seeds")
     figure.legend(lines.values(), lines.keys(), loc="outside right center", frameon=False)

@@ -79,7 +79,7 @@ def read_sweep(file: Path, folder: Path | None) -> tuple[list[Entry], list[str]]
     }
     entries, skipped = [], []
     for column, settings in _mapping(sweep["columns"], "columns").items():
-        task, steps, rates = _read_column(column, settings, {row for _, row in rows})
+        task, steps = _read_column(column, settings, {row for _, row in rows})
         data = _merged(sweep.get("data", {}), settings.get("data", {}))
         if "path" in data:
             path = Path(str(data["path"])).expanduser()
@@ -91,13 +91,14 @@ def read_sweep(file: Path, folder: Path | None) -> tuple[list[Entry], list[str]]
             special = settings.get("rows", {}).get(row, {})
             if special is not None:
                 model = _merged(sweep.get("model", {}), settings.get("model", {}), options, special)
+                rates = _read_rates(column, table, settings["rates"])
                 entries.append(Entry(table, row, column, task, data, model, steps, rates))
     if not entries:
         raise ValueError(f"{file} leaves nothing to run; add rows and columns, or pass --data")
     return entries, skipped
 
 
-def _read_column(name: str, settings: Any, rows: set[str]) -> tuple[str, int, list[float]]:
+def _read_column(name: str, settings: Any, rows: set[str]) -> tuple[str, int]:
     where = f"column {name!r}"
     _check_keys(settings, where, {"task", "steps", "rates"}, {"data", "model", "rows"})
     _check_keys(settings.get("rows", {}), f"the rows of {where}", set(), rows)
@@ -105,14 +106,22 @@ def _read_column(name: str, settings: Any, rows: set[str]) -> tuple[str, int, li
         raise ValueError(f"{where}: task must be one of {list(TASKS)}, got {settings['task']!r}")
     if type(settings["steps"]) is not int or settings["steps"] < 1:
         raise ValueError(f"{where}: steps must be a positive integer, got {settings['steps']!r}")
+    return settings["task"], settings["steps"]
+
+
+def _read_rates(column: str, table: str, given: Any) -> list[float]:
+    """One list for the column, or one for each table."""
+    listed = given.get(table) if isinstance(given, dict) else given
     try:
         # YAML reads 1e-3 as text.
-        rates = [float(rate) for rate in settings["rates"]]
+        rates = [float(rate) for rate in listed] if isinstance(listed, list) else []
     except (TypeError, ValueError):
         rates = []
     if not rates or not all(0 < rate < math.inf for rate in rates):
-        raise ValueError(f"{where}: rates must list positive numbers, got {settings['rates']!r}")
-    return settings["task"], settings["steps"], rates
+        raise ValueError(
+            f"column {column!r}, table {table!r}: rates must list positive numbers, got {listed!r}"
+        )
+    return rates
 
 
 def _mapping(value: Any, where: str) -> dict[str, Any]:

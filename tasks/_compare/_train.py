@@ -45,7 +45,7 @@ def train(run: Run) -> dict[str, Any]:
     torch.manual_seed(run.seed)  # models draw different amounts, and must see the same batches
     metric = METRICS[task.objective]
     watch = _Watch(metric)
-    with _hushed():
+    with _hushed(), _interruptible():
         trainer = Trainer(
             accelerator="cpu",
             max_steps=run.steps,
@@ -97,6 +97,15 @@ class _Watch(Callback):
     def _check(self, trainer: Trainer, loss: float) -> None:
         if not math.isfinite(loss):
             self.diverged = trainer.should_stop = True
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Lightning answers SIGTERM by exiting with status 0, as if the sweep had finished."""
+    try:
+        yield
+    except SystemExit as stop:
+        raise KeyboardInterrupt from stop
 
 
 @contextmanager

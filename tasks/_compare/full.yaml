@@ -30,12 +30,12 @@ columns:
     data: { delay: 30, symbols: 5 }
     model: { activation: elu }
     steps: 500
-    rates: &lower [0.0005, 0.0015, 0.005, 0.015]
+    rates: &lower # with a fifth of the weights, sparse networks take larger steps
+      Unconstrained: [0.0005, 0.0015, 0.005, 0.015]
+      Sparse, Dale's law: [0.0015, 0.005, 0.015, 0.045]
     rows:
       orthogonal: { init_options: { radius: 1.3 } }
       random: { init_options: { radius: 1.2 } }
-      chain: &published { input_scale: 0.9 }
-      feedback chain: *published
       DAGGER: { init_options: { beta: 5 }, input_scale: 0.9 }
       DAGGER path: &louder { input_scale: 6 }
 
@@ -46,14 +46,10 @@ columns:
     steps: 500
     rates: *lower
     rows:
-      chain: *published
+      chain: &published { input_scale: 0.9 }
       feedback chain: *published
       DAGGER: { align_input: true }
       nnRNN from DAGGER: { align_input: true }
-
-  sequential MNIST (modReLU):
-    <<: *mnist
-    data: { path: mnist_5k.csv.gz, pixels_per_step: 16 }
 
   adding 40 (ReLU):
     task: adding
@@ -89,7 +85,9 @@ columns:
     data: { delay: 80 }
     model: { cell: rate, activation: relu, input_scale: 0.9 }
     steps: 200
-    rates: [0.001, 0.003, 0.01]
+    rates:
+      Unconstrained: [0.001, 0.003, 0.01]
+      Sparse, Dale's law: [0.003, 0.01, 0.03]
     rows:
       orthogonal: { init_options: { radius: 1.2 } }
       random: { init_options: { radius: 1.2 } }
@@ -101,3 +99,7 @@ columns:
   decision (rate, tanh):
     <<: *decision
     model: { cell: rate, activation: tanh, input_scale: 0.9 }
+
+  sequential MNIST (modReLU):
+    <<: *mnist
+    data: { path: mnist_5k.csv.gz, pixels_per_step: 16 }

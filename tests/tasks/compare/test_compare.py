@@ -1,5 +1,6 @@
 import json
 import shutil
+import signal
 import statistics
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import yaml
 
 from torch_dagger_tasks import _compare
 from torch_dagger_tasks._cli import main
-from torch_dagger_tasks._compare import _schedule
+from torch_dagger_tasks._compare import _schedule, _train
 from torch_dagger_tasks._compare._report import markdown_table
 from torch_dagger_tasks._compare._sweep import read_sweep
 
@@ -23,7 +24,7 @@ SWEEP = {
 
 def compare(folder, sweep, *extra):
     (folder / "sweep.yaml").write_text(yaml.safe_dump(sweep, sort_keys=False))
-    return main(["compare", f"--config={folder}/sweep.yaml", f"--out={folder}/out", *extra])
+    return main(["compare", f"--config={folder}/sweep.yaml", f"--output={folder}/out", *extra])
 
 
 def cells(folder):
@@ -70,6 +71,19 @@ def test_resumes_after_an_interruption_and_reruns_what_was_edited(tmp_path, scri
     assert len(scripted) == 8
 
 
+def test_a_terminated_run_is_neither_stored_nor_a_success(tmp_path, monkeypatch):
+    def terminate(*_):
+        signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(_train._Watch, "on_train_batch_start", terminate)
+    previous = signal.signal(signal.SIGTERM, lambda *_: None)
+    try:
+        assert compare(tmp_path, SWEEP) == 130
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    assert not any((tmp_path / "out" / "jobs").iterdir())
+
+
 def test_a_stored_folder_still_resumes(tmp_path, scripted):
     shutil.copytree(STORED, tmp_path / "out")
     assert compare(tmp_path, SWEEP, "--seeds=1") == 0
@@ -102,6 +116,7 @@ def test_a_partly_diverged_cell_says_so_and_cannot_win():
     [
         ({"task": "sorting"}, "task must be one of"),
         ({"rates": 0.1}, "rates must list"),
+        ({"rates": {"other": [0.1]}}, "table 'free'"),
         ({"steps": 0}, "steps must be"),
         ({"step": 1}, "unknown step"),
         ({"rows": {"plane": {}}}, "unknown plane"),
@@ -120,7 +135,7 @@ def test_the_shipped_sweeps_are_fair(name, needing_data):
     entries, skipped = read_sweep(Path(_compare.__file__).with_name(name), None)
     assert len(skipped) == needing_data
     conditions = {
-        (e.column, e.model["activation"], e.model["hidden_size"], e.steps, str(e.data), *e.rates)
+        (e.column, e.model["activation"], e.model["hidden_size"], e.steps, len(e.rates))
         for e in entries
     }
     assert len(conditions) == len({entry.column for entry in entries})
