@@ -1,5 +1,7 @@
 """The published stability-optimised circuit (Hennequin et al. 2014; Stroud et al. 2018)."""
 
+import warnings
+
 import numpy as np
 import scipy.linalg
 
@@ -21,7 +23,8 @@ def rewiring_soc(
 
     Each unit takes the sign of its summed output. The weights are scaled until the bulk of the
     spectrum has the given ``radius``, and the inhibitory ones then descend the smoothed spectral
-    abscissa until the true one is at most ``abscissa``, or for at most ``steps`` steps.
+    abscissa until the true one is at most ``abscissa``. If ``steps`` steps do not get there, the
+    most stable matrix seen is rescaled instead, with a warning.
     """
     require_positive(radius=radius, abscissa=abscissa, learning_rate=learning_rate, steps=steps)
     if substrate.discrete:
@@ -49,12 +52,14 @@ def unstable_start(weights: np.ndarray, radius: float) -> tuple[np.ndarray, np.n
 def stabilized(
     weights: np.ndarray, inhibitory: np.ndarray, abscissa: float, rate: float, steps: int
 ) -> np.ndarray:
-    weights = weights.copy()
+    weights, best, lowest = weights.copy(), weights, np.inf
     for _ in range(steps):
         form, basis = scipy.linalg.schur(weights)
         current = np.diag(form).max()
         if current <= abscissa:
             return weights
+        if current < lowest:
+            best, lowest = weights.copy(), current
         gradient = _smoothed_gradient(form, basis, shift=max(1.5 * current, current + 0.2))
         weights[:, inhibitory] = np.minimum(weights - rate * gradient, 0)[:, inhibitory]
         _balance(weights, inhibitory)
@@ -62,10 +67,12 @@ def stabilized(
         weakest_kept = np.quantile(outputs, _INHIBITORY_DENSITY)
         weights[:, inhibitory] = np.where(outputs <= weakest_kept, outputs, 0)
         np.fill_diagonal(weights, 0)
-    raise RuntimeError(
-        f"rewiring-soc reached an abscissa of {current:.3g} in {steps} steps, not {abscissa}; "
-        "lower the radius, or raise abscissa or steps"
+    warnings.warn(
+        f"rewiring-soc reached an abscissa of {lowest:.3g} in {steps} steps, not {abscissa}, and "
+        "is rescaled from there; to converge, lower the radius or raise abscissa or steps",
+        stacklevel=4,
     )
+    return best
 
 
 def _smoothed_gradient(form: np.ndarray, basis: np.ndarray, shift: float) -> np.ndarray:

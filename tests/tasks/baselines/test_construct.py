@@ -108,6 +108,12 @@ def test_the_published_soc_rewires_only_inhibition():
     assert 0.3 < np.mean(weights[:, 20:] != 0) <= 0.4
 
 
+def test_a_stalled_published_soc_warns_and_still_ends_at_the_margin():
+    with pytest.warns(UserWarning, match="lower the radius"):
+        matrix = construct("rewiring-soc", A, steps=5)
+    assert np.linalg.eigvals(matrix).real.max() == pytest.approx(-0.03)
+
+
 def test_the_smoothed_gradient_matches_two_lyapunov_solves():
     shifted = W - 1.5 * np.eye(24)
     q, p = (
@@ -128,7 +134,6 @@ def test_the_smoothed_gradient_matches_two_lyapunov_solves():
         ("nilpotent", np.ones((3, 3)) - 2 * np.eye(3), {}, ValueError, "at most 0.5"),
         ("rewiring-soc", np.abs(W), {"dynamics": "leaky"}, ValueError, "inhibitory"),
         ("rewiring-soc", W, {"dynamics": "discrete"}, ValueError, "continuous time"),
-        ("rewiring-soc", A, {"steps": 1}, RuntimeError, "lower the radius"),
     ],
 )
 def test_bad_input_names_the_way_out(name, matrix, options, error, message):
