@@ -35,7 +35,7 @@ def distributions(lab: Lab) -> tuple[dict[str, Any], Figure]:
         bottom.xaxis.set_minor_formatter(NullFormatter())
         numbers[name] = {"cv": variation, "methods": found}
     bottoms[0].set_ylabel("peak gain")
-    bottoms[0].legend(frameon=False, fontsize="small", loc="upper left")
+    bottoms[0].legend(fontsize="small", loc="upper left")
     return {"n": plan.large, "distributions": numbers}, figure
 
 

@@ -87,7 +87,7 @@ def _speed(part: dict[str, Any]) -> Iterator[Verdict]:
 
 def _pseudospectra(part: dict[str, Any]) -> Iterator[Verdict]:
     reach = _column(part, "abscissa", np.array)
-    for label, value in (L0.label, 0.18), (SOC, 0.27), (B0, 0.46), (B3, 0.83):
+    for label, value in (L0.label, 0.18), (SOC, 0.27), (B0, 0.46), (SWAP.label, 0.46), (B3, 0.83):
         yield one_matrix(f"{label}, pseudospectral abscissa", value, reach[label])
     yield at_least("β=0 “more than doubles” SOC's", 2, float(np.median(reach[B0] / reach[SOC])))
 

@@ -42,7 +42,7 @@ class Plan:
     large: int = 200
     small: int = 80
     seeds: int = 10
-    appendix_seeds: int = 5
+    appendix_seeds: int = 3
     timed_sizes: tuple[int, ...] = (60, 80, 120, 200, 300)
     timed_search_seeds: int = 1
     trials: int = 2000

@@ -22,7 +22,7 @@ def figure2(lab: Lab) -> tuple[dict[str, Any], Figure]:
     front, curves = figure.subplots(1, 2)
     draw_front(front, found, points)
     front.set(ylabel="peak gain", title=f"(a) n = {plan.large}, {plan.seeds} seeds, mean ± std")
-    front.legend(frameon=False, fontsize="small")
+    front.legend(fontsize="small", loc="upper center")
     seed = plan.shown(7)
     for method in (L0, plan.adam, plan.soc, dagger_at(0), dagger_at(3), dagger_at(5)):
         matrix = lab.matrix(Case(method, plan.large, seed))

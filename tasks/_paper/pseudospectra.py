@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from torch_dagger import plot
 from torch_dagger.diagnostics import pseudospectral_abscissa
 
-from .lab import L0, Case, Lab, dagger_at
+from .lab import L0, SWAP, Case, Lab, dagger_at
 from .output import canvas
 
 _EPSILON = 0.1
@@ -17,7 +17,7 @@ _EPSILON = 0.1
 def figure4(lab: Lab) -> tuple[dict[str, Any], Figure]:
     plan = lab.plan
     methods = [L0, plan.soc, dagger_at(0), dagger_at(3)]
-    found = lab.sweep(abscissa, methods, plan.small, plan.seeds)
+    found = lab.sweep(abscissa, [*methods, SWAP], plan.small, plan.seeds)
     seed = plan.shown(2)
     figure = canvas(13, 3.5)
     real, imag = np.arange(-80, 41) / 20, np.arange(-60, 61) / 20

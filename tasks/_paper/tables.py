@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
 from torch_dagger.diagnostics import backward_fraction, effective_rank, peak_gain, transient_rank
 
@@ -15,7 +16,6 @@ COLUMNS = {
     "transient_rank": "transient rank",
     "backward_fraction": "backward fraction",
 }
-_REWIRING_SEEDS = 2
 
 
 def table1(lab: Lab) -> tuple[dict[str, Any], str]:
@@ -24,7 +24,8 @@ def table1(lab: Lab) -> tuple[dict[str, Any], str]:
     found = lab.sweep(structure, methods, plan.large, plan.seeds)
     seed = plan.shown(7)
     rows = [[label, *(number(row[key][seed]) for key in COLUMNS)] for label, row in found.items()]
-    numbers = {"n": plan.large, "seed_shown": seed, "methods": found}
+    cut_short = lab.sweep(early, methods, plan.large, plan.seeds)
+    numbers = {"n": plan.large, "seed_shown": seed, "methods": found, "early": cut_short}
     return numbers, markdown(["method", *COLUMNS.values()], rows)
 
 
@@ -38,6 +39,17 @@ def structure(lab: Lab, case: Case) -> dict[str, float]:
     }
 
 
+def early(lab: Lab, case: Case) -> dict[str, float]:
+    """Gain and transient rank before the peak, which is where the paper's values seem to lie."""
+    matrix = lab.matrix(case)
+    found = {}
+    for time in (5, 10):
+        response = scipy.linalg.expm(time * matrix)
+        found[f"gain_at_{time}"] = float(np.linalg.norm(response, 2))
+        found[f"rank_at_{time}"] = effective_rank(response)
+    return found
+
+
 def baselines(lab: Lab) -> tuple[dict[str, Any], str]:
     plan = lab.plan
     methods = [L0, dagger_at(0), SWAP, dagger_at(2), dagger_at(5), plan.soc, plan.adam]
@@ -47,7 +59,7 @@ def baselines(lab: Lab) -> tuple[dict[str, Any], str]:
         Method("nilpotent", "nilpotent"),
     ]
     found = lab.sweep(gain, methods, plan.large, plan.seeds)
-    found |= lab.sweep(gain, [plan.rewiring], plan.large, _REWIRING_SEEDS)
+    found |= lab.sweep(gain, [plan.rewiring], plan.large, seeds=1)  # a minute or two each
     rows = [
         [
             label,
