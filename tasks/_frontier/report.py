@@ -40,6 +40,8 @@ def figure(table: Table) -> Figure:
             w2, gain = ([_median(runs, name) for runs in members] for name in ("w2", "gain"))
             line = "-" if len(members) > 1 else ""
             axes.loglog(w2, gain, color=color, marker=marker, linestyle=line, label=family)
+        low, high = axes.get_xlim()
+        axes.set_xlim(min(low, high / 12), high)  # a decade, so that there is a labelled tick
         axes.set(title=network, xlabel="W₂", ylabel="peak gain")
         axes.tick_params(which="minor", labelbottom=False, labelleft=False)
     for axes in panels[len(table) :]:
