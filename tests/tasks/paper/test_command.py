@@ -53,7 +53,7 @@ def test_one_command_makes_every_figure_with_its_numbers(paper, tmp_path):
         assert row["auc"][0] == pytest.approx(exact, abs=0.1)
 
 
-def test_a_killed_run_resumes_and_parts_share_their_searches(paper, monkeypatch):
+def test_a_killed_run_resumes_and_parts_share_their_searches(paper, monkeypatch, capsys):
     built, construct = [], lab.construct
 
     def killed_once(name, *args, **options):
@@ -66,7 +66,7 @@ def test_a_killed_run_resumes_and_parts_share_their_searches(paper, monkeypatch)
     with pytest.raises(AssertionError, match="130"):
         paper("--only", "table1")
     assert paper("--only", "table1").keys() & _paper.PARTS.keys() == {"table1"}
-    assert built.count("rescale") == 1
+    assert capsys.readouterr().err.count("structure rescale") == 1
     assert paper("--only", "baselines").keys() & _paper.PARTS.keys() == {"table1", "baselines"}
     assert built.count("greedy-soc") == 1
 
