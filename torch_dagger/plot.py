@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import diagnostics
 from ._convert import to_edges
 from ._dynamics import get_dynamics
 from ._extras import require
+from .diagnostics import pseudospectrum as smallest_singular_values
+from .diagnostics import transient_curve
 from .diagnostics._dense import to_dense
 from .diagnostics._structure import checked_order
 
@@ -69,7 +70,7 @@ def transient(
     **style: Any,
 ) -> Axes:
     """The gain against time, on a log scale. ``style`` goes to ``Axes.plot``."""
-    curve = diagnostics.transient_curve(matrix, times, dynamics=dynamics)
+    curve = transient_curve(matrix, times, dynamics=dynamics)
     ax = _axes(ax)
     ax.plot(*curve, **style)
     ax.set(xlabel="step" if get_dynamics(dynamics).discrete else "time", ylabel="gain")
@@ -96,7 +97,7 @@ def pseudospectrum(
     span = reach * np.arange(-40, 41) / 40
     x = centre + span if real is None else np.asarray(real, dtype=float)
     y = span if imag is None else np.asarray(imag, dtype=float)
-    values = np.maximum(diagnostics.pseudospectrum(matrix, x, y), min(levels) / 10)
+    values = np.maximum(smallest_singular_values(matrix, x, y), min(levels) / 10)
 
     ax = _axes(ax)
     norm = colors.BoundaryNorm(levels, 256, extend="both")
