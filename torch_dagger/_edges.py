@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+_STRIP = 2**15
+
 
 @dataclass(frozen=True, eq=False)
 class Edges:
@@ -50,6 +52,16 @@ class Edges:
         np.fill_diagonal(dense, self.diagonal)
         return dense
 
-    def to_operator(self) -> np.ndarray | sparse.csr_array:
-        """Whichever of the two forms multiplies vectors faster."""
-        return self.to_dense() if self.is_dense else self.to_sparse()
+    def to_operator(self) -> np.ndarray | sparse.sparray:
+        """The whole matrix, in the form that multiplies vectors fastest."""
+        return self.to_dense() if self.is_dense else cache_friendly(self.to_sparse())
+
+
+def cache_friendly(matrix: sparse.csr_array) -> sparse.sparray:
+    """``matrix`` in strips of columns, so that a product reads its vector from the cache."""
+    if matrix.shape[1] < 4 * _STRIP:
+        return matrix
+    entries = matrix.tocoo(copy=False)
+    by_strip = np.argsort((entries.col // _STRIP).astype(np.uint16), kind="stable")
+    index = entries.row[by_strip], entries.col[by_strip]
+    return sparse.coo_array((entries.data[by_strip], index), shape=matrix.shape)

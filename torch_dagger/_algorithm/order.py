@@ -50,8 +50,8 @@ def eades(incoming: sparse.csr_array) -> np.ndarray:
     n = incoming.shape[0]
     outgoing = incoming.T.tocsr()
     surplus = _Maximum(outgoing.sum(axis=1) - incoming.sum(axis=1))
-    in_degree = np.diff(incoming.indptr).astype(np.intp)
-    out_degree = np.diff(outgoing.indptr).astype(np.intp)
+    in_degree = np.diff(incoming.indptr)
+    out_degree = np.diff(outgoing.indptr)
     sinks = np.flatnonzero(out_degree == 0).tolist()
     sources = np.flatnonzero(in_degree == 0).tolist()
     placed = bytearray(n)

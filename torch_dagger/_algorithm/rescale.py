@@ -83,6 +83,8 @@ def _find_scale(
 ) -> float | None:
     target = dynamics.target(margin)
     aim, limit = precision.tolerances(margin)
+    if edges.n > 1000 and precision.name == "float32":
+        aim = limit / 4  # here one more digit would cost a third large solve
     # Where the bound's asymptote in c starts; for a uniform diagonal, the bound itself.
     origin = abs(edges.diagonal.mean()) if dynamics.discrete else edges.diagonal.mean()
     gap = target - origin

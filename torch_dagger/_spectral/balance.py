@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from .._edges import Edges
+from .._edges import Edges, cache_friendly
 
 _MAX_SWEEPS = 300
 
@@ -22,7 +22,7 @@ def balancing_factors(edges: Edges) -> np.ndarray:
             levelled = _levelling_factors(edges, np.log(magnitudes))
             if (levelled * magnitudes).sum() < magnitudes.sum():
                 start, magnitudes = levelled, levelled * magnitudes
-    scales = _osborne_scales(edges.adjacency(magnitudes))
+    scales = _osborne_scales(cache_friendly(edges.adjacency(magnitudes)))
     factors = scales[edges.senders]
     factors /= scales[edges.receivers]
     return factors if start is None else factors * start
@@ -34,12 +34,13 @@ def _levelling_factors(edges: Edges, logs: np.ndarray) -> np.ndarray:
     Along rings and bands a tiny imbalance at each unit compounds to a huge one, which local sweeps
     (LAPACK's too) never see. This solves for all units at once, and is exact on both.
     """
-    links = edges.adjacency(np.ones(logs.size))
+    links = cache_friendly(edges.adjacency(np.ones(logs.size)))
     reverse = links.T
-    degree = np.maximum(links.sum(axis=0) + links.sum(axis=1), 1)
+    received, sent = links @ np.ones(edges.n), reverse @ np.ones(edges.n)
+    degree = np.maximum(received + sent, 1)
     excess = np.bincount(edges.receivers, logs, edges.n) - np.bincount(edges.senders, logs, edges.n)
     # Without the mean, rounding in a constant could pass for an imbalance.
-    excess -= logs.mean() * (links.sum(axis=1) - links.sum(axis=0))
+    excess -= logs.mean() * (received - sent)
     laplacian = LinearOperator(
         links.shape, lambda x: degree * x - links @ x - reverse @ x, dtype=float
     )
@@ -49,7 +50,7 @@ def _levelling_factors(edges: Edges, logs: np.ndarray) -> np.ndarray:
     return np.exp(heights[edges.senders] - heights[edges.receivers])
 
 
-def _osborne_scales(magnitudes: sparse.csr_array) -> np.ndarray:
+def _osborne_scales(magnitudes: sparse.sparray) -> np.ndarray:
     """Osborne's iteration on all units at once, at half step so that it cannot oscillate."""
     scales, reverse = np.ones(magnitudes.shape[0]), magnitudes.T
     for _ in range(_MAX_SWEEPS):

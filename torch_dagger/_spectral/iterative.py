@@ -91,8 +91,8 @@ def _arnoldi_on_power(
 ) -> tuple[float, np.ndarray, bool]:
     def apply(vector: np.ndarray) -> np.ndarray:
         for _ in range(power):
-            vector = matrix @ vector / unit
-        return vector
+            vector = matrix @ vector.astype(matrix.dtype, copy=False) / unit
+        return vector.astype(float, copy=False)
 
     basis = np.empty((_BASIS_SIZE + 1, start.size))
     hessenberg = np.zeros((_BASIS_SIZE + 1, _BASIS_SIZE))

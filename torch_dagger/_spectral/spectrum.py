@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import norm
 
-from .._edges import Edges
+from .._edges import Edges, cache_friendly
 from .balance import balancing_factors
 from .components import strong_components
 from .iterative import (
@@ -47,7 +47,8 @@ class Spectrum:
 
     def rough_radius(self) -> float:
         """Within a modest factor of the radius of the off-diagonal part."""
-        return estimate_radius(self._blocks.adjacency(), self._rng) or self.largest_weight()
+        off_diagonal = cache_friendly(self._blocks.adjacency())
+        return estimate_radius(off_diagonal, self._rng) or self.largest_weight()
 
     def bound(self, weights: np.ndarray, tolerance: float = 1e-9) -> float:
         blocks = self._blocks.with_weights(weights[self._picks] * self._factors)
@@ -101,7 +102,10 @@ class Spectrum:
         start = self._rng.standard_normal(block.n)
         if index in self._starts:
             start = self._starts[index] + 1e-3 * start / norm(start)
-        radius, self._starts[index] = iterative_radius(block.to_operator(), size, start, tolerance)
+        matrix = block.to_operator()
+        if tolerance >= 1e-3 and block.is_dense:
+            matrix = matrix.astype(np.float32)  # a rough solve, at half the memory traffic
+        radius, self._starts[index] = iterative_radius(matrix, size, start, tolerance)
         return radius
 
 

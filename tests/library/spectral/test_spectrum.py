@@ -8,6 +8,7 @@ from torch_dagger import dagger
 from torch_dagger._convert import to_edges
 from torch_dagger._spectral import spectral_bound, spectrum
 from torch_dagger._spectral.iterative import NotConverged
+from torch_dagger.diagnostics import peak_gain
 
 
 def random_sparse(n, degree, seed):
@@ -112,3 +113,14 @@ def test_large_sparse_input_is_never_made_dense():
     for _ in range(2000):  # Perron: the power method finds the abscissa
         state = result @ (state / state.sum()) + state / state.sum()
     assert state.sum() - 1 == pytest.approx(0.97, abs=1e-6)
+
+
+@pytest.mark.parametrize("dynamics", ["leaky", "discrete"])
+def test_the_layout_for_huge_matrices_gives_the_same_result(monkeypatch, dynamics):
+    matrix = abs(random_sparse(700, 5, 0))
+    expected = dagger(matrix, dynamics=dynamics).matrix
+    gain = peak_gain(expected, dynamics=dynamics).gain
+    monkeypatch.setattr("torch_dagger._edges._STRIP", 64)
+    result = dagger(matrix, dynamics=dynamics).matrix
+    np.testing.assert_allclose(result.data, expected.data, rtol=1e-7)
+    assert peak_gain(result, dynamics=dynamics).gain == pytest.approx(gain, rel=1e-3)
