@@ -73,21 +73,25 @@ def markdown_table(cells: list[Cell]) -> str:
     def shown_mean(cell: Cell) -> float:
         sign = 1 if cell["metric"] == "accuracy" else -1
         whole = cell["tests"] and None not in cell["tests"]
-        return sign * round(statistics.fmean(cell["tests"]), 3) if whole else -math.inf
+        return sign * round(statistics.fmean(cell["tests"]), _digits(cell)) if whole else -math.inf
 
     def text(cell: Cell) -> str:
         tests = [test for test in cell["tests"] if test is not None]
         if not tests:
             return "diverged"
-        figure = f"{statistics.fmean(tests):.3f}"
+        figure = f"{statistics.fmean(tests):.{_digits(cell)}f}"
         if len(tests) > 1:
-            figure += f" ± {statistics.stdev(tests):.3f}"
+            figure += f" ± {statistics.stdev(tests):.{_digits(cell)}f}"
         if lost := len(cell["tests"]) - len(tests):
             return f"{figure} ({lost} of {len(cell['tests'])} diverged)"
         best = max(shown_mean(other) for other in cells if other["column"] == cell["column"])
         return f"**{figure}**" if shown_mean(cell) == best else figure
 
     return _grid(cells, text, with_metric=True)
+
+
+def _digits(cell: Cell) -> int:
+    return 4 if cell["metric"] == "mse" else 3
 
 
 def _grid(cells: list[Cell], text: Callable[[Cell], str], *, with_metric: bool = False) -> str:

@@ -49,7 +49,7 @@ def test_picks_on_validation_and_reports_fresh_seeds(tmp_path, scripted, capsys)
     assert compare(tmp_path, SWEEP | {"columns": {"sum": COLUMN | {"rates": [1, 2, 3, 4]}}}) == 0
     assert scripted == [(1, 0), (2, 0), (3, 0), (4, 0), (2, 1), (2, 2), (2, 3)]
     printed = capsys.readouterr()
-    assert f"{20 / 3:.3f} ± {statistics.stdev([3, 6, 11]):.3f}" in printed.out
+    assert f"{20 / 3:.4f} ± {statistics.stdev([3, 6, 11]):.4f}" in printed.out
     assert "[7/7]" in printed.err
     assert (tmp_path / "out" / "curves-1.png").read_bytes().startswith(b"\x89PNG")
 
