@@ -26,9 +26,12 @@ def eigvals(weight):
 
 
 if __name__ == "__main__":
-    literal = show("n = 300, literal", measure(on_substrates, literal_dagger, 5, repeats=5))
-    ours = show("n = 300, dagger", measure(on_substrates, dagger, 5, repeats=5))
-    print(f"dagger is {literal / ours:.1f} times faster\n")
+    ratios = []
+    for _ in range(3):  # in turns, since a call this short feels every drift in the machine's speed
+        literal = show("n = 300, literal", measure(on_substrates, literal_dagger, 3, repeats=3))
+        ours = show("n = 300, dagger", measure(on_substrates, dagger, 30, repeats=30))
+        ratios.append(literal / ours)
+    print(f"dagger is {np.median(ratios):.1f} times faster (rounds: {np.round(ratios, 1)})\n")
 
     solve = show("n = 2048, numpy.linalg.eigvals", measure(on_weights, eigvals, 3, repeats=3))
     orthogonal = show(
