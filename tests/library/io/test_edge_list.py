@@ -38,7 +38,7 @@ SAME = {
     "utf32": CLEAN.encode("utf-32"),
     "decomposed accent": CLEAN.replace("é", "e\u0301", 1),
     "code page in the title": b"Donn\xe9es\n" + CLEAN.encode(),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "no last newline": CLEAN.strip(),
@@ -98,7 +98,7 @@ def test_an_untidy_file_reads_like_the_clean_one(read, content):
         ("1,2,5\n2,3,1\n3,1,4\n", "line 1: .*edge list or a small matrix.*layout="),
         ("pre,post,weight\n", "no edges"),
         ("\n\n", "empty"),
-        (gzip.compress(CLEAN.encode())[:-12], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cut short"),
         (bytes(range(256)), "neither text"),
     ],
 )
