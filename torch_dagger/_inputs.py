@@ -12,7 +12,7 @@ import torch
 from ._checks import non_negative
 from ._dynamics import get_dynamics
 from ._recomputed import check_plain
-from ._weights import check_weight
+from ._weights import check_weight, has_values
 from .diagnostics._peak import peak_gain
 
 
@@ -44,7 +44,7 @@ def align_input_(
     scale = non_negative("scale", scale)
     if not isinstance(weight_ih, torch.Tensor) or not weight_ih.is_floating_point():
         raise TypeError("weight_ih must be a real floating-point tensor")
-    if weight_ih.is_meta or weight_ih.numel() == 0:
+    if not has_values(weight_ih):
         return weight_ih
     check_weight(weight_hh)
     if weight_ih.ndim != 2 or len(weight_ih) != len(weight_hh):

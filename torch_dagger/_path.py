@@ -14,7 +14,7 @@ from scipy import sparse
 from ._checks import non_negative
 from ._convert import to_edges
 from ._recomputed import check_plain
-from ._weights import constrain, reweighted
+from ._weights import constrain, has_values, reweighted
 
 
 def dagger_path_(
@@ -37,7 +37,7 @@ def dagger_path_(
         >>> _ = torch_dagger.init.dagger_path_(rnn.weight_hh)
     """
     beta = non_negative("beta", beta)
-    if isinstance(tensor, torch.Tensor) and (tensor.is_meta or tensor.numel() == 0):
+    if not has_values(tensor):
         return tensor
     substrate = constrain(tensor, mask, signs, dynamics)
     check_plain(tensor)

@@ -11,6 +11,11 @@ from ._dagger import dagger, rescale
 from ._tensors import refuse_distributed
 
 
+def has_values(tensor: torch.Tensor) -> bool:
+    """False for meta and empty tensors, which inits leave alone. Other types fail later."""
+    return not isinstance(tensor, torch.Tensor) or not (tensor.is_meta or tensor.numel() == 0)
+
+
 def check_weight(weight: torch.Tensor) -> None:
     if not isinstance(weight, torch.Tensor):
         raise TypeError(

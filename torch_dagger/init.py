@@ -13,7 +13,7 @@ from ._modules import recurrent_weight_names
 from ._path import dagger_path_
 from ._rate import RateRNN
 from ._recomputed import RECOMPUTED, check_plain
-from ._weights import check_weight, reweighted
+from ._weights import check_weight, has_values, reweighted
 
 __all__ = ["align_input_", "dagger_", "dagger_init_", "dagger_module_", "dagger_path_"]
 
@@ -52,7 +52,7 @@ def dagger_(
         >>> rnn = torch.nn.RNNCell(16, 128)
         >>> _ = torch_dagger.init.dagger_(rnn.weight_hh, beta=2)
     """
-    if _has_values(tensor):
+    if has_values(tensor):
         check_weight(tensor)
         check_plain(tensor)
         options |= {"dynamics": dynamics, "margin": margin, "generator": generator}
@@ -96,7 +96,7 @@ def dagger_module_(
     results: dict[int, torch.Tensor] = {}
     for weight in weights:
         # A weight shared between modules is tilted once.
-        if _has_values(weight.stored) and id(weight.stored) not in results:
+        if has_values(weight.stored) and id(weight.stored) not in results:
             try:
                 results[id(weight.stored)] = reweighted(
                     weight.read(), beta, dynamics=dynamics or weight.dynamics, **options
@@ -137,7 +137,3 @@ class _Weight:
         if self.pruning is not None:
             # Pruning would refresh its copy only at the next forward pass.
             setattr(self.owner, self.name, self.read())
-
-
-def _has_values(tensor: torch.Tensor) -> bool:
-    return not isinstance(tensor, torch.Tensor) or not (tensor.is_meta or tensor.numel() == 0)

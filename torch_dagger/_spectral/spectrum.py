@@ -1,6 +1,7 @@
 """The spectral radius or abscissa of a matrix, one strong component at a time."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import norm
@@ -92,9 +93,7 @@ class Spectrum:
         if not self._discrete:
             # ARPACK's tolerance is relative, so it cannot converge on an eigenvalue near zero.
             shift = block.diagonal.mean()
-            centred = Edges(
-                block.n, block.receivers, block.senders, block.weights, block.diagonal - shift
-            )
+            centred = replace(block, diagonal=block.diagonal - shift)
             if block.n <= EXPONENTIAL_UNITS:
                 return exponential_abscissa(centred.to_dense(), self._rng, tolerance) + shift
             return iterative_abscissa(centred.to_operator(), self._rng, tolerance) + shift
