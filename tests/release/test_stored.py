@@ -1,0 +1,108 @@
+"""What users stored with the first release opens whole."""
+
+import io
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from record import LABELS, MATRIX, first, stored_modules
+from torch.testing import assert_close
+
+from torch_dagger import dagger
+from torch_dagger.io import read_network
+from torch_dagger_tasks._cli import main
+from torch_dagger_tasks.detection import Detector
+from torch_dagger_tasks.models import SequenceModel
+
+FOLDER = Path(__file__).parent / "format_1"
+STORED = torch.load(FOLDER / "states.pt", weights_only=True)
+
+
+def unpickled(name):
+    return torch.load(FOLDER / name, weights_only=False)
+
+
+def assert_gives_stored_outputs(module, name):
+    assert_close(first(module(STORED["inputs"])), STORED["outputs"][name])
+
+
+@pytest.mark.parametrize("name", STORED["outputs"])
+def test_whole_modules_give_their_outputs(name):
+    module = unpickled("modules.pt")[name]
+    assert_gives_stored_outputs(module, name)
+    torch.save(module, again := io.BytesIO())
+    again.seek(0)
+    assert_gives_stored_outputs(torch.load(again, weights_only=False), name)
+
+
+def test_state_dicts_load():
+    torch.manual_seed(1)
+    for name, module in stored_modules().items():
+        module.load_state_dict(STORED["states"][name])
+        assert_gives_stored_outputs(module, name)
+
+
+def test_an_unpickled_wrapper_holds_its_pattern_through_training_and_a_reset():
+    rnn = unpickled("modules.pt")["dale"]
+    signs = STORED["states"]["dale"]["pattern.weight_hh_l0.signs"]
+    optimiser = torch.optim.Adam(rnn.parameters(), 0.5)
+    for _ in range(5):
+        optimiser.zero_grad()
+        rnn(STORED["inputs"])[0].sum().backward()
+        optimiser.step()
+    weight = rnn.module.weight_hh_l0
+    assert (weight * signs >= 0).all()
+    assert not weight[signs == 0].any()
+    rnn.reset_parameters()
+    assert torch.equal(rnn.module.weight_hh_l0.sign(), signs)
+
+
+def test_unpickled_modules_remember_how_they_were_made():
+    modules = unpickled("modules.pt")
+    modules["budget"].reset_parameters()  # fails if the default beta counts as given
+    rate = modules["rate from a matrix"]
+    torch.nn.init.zeros_(rate.weight_hh)
+    rate.reset_parameters()
+    assert_close(rate.weight_hh.detach().double().numpy(), MATRIX)
+
+
+def test_results_and_functions_unpickle():
+    values = unpickled("values.pt")
+    assert_close(values["result"].matrix, dagger(MATRIX, dynamics="leaky").matrix)
+    assert "4 units, 7 edges" in str(values["report"])
+    assert values["curve"].gains[0] == 1
+    assert values["network"].labels == LABELS
+    values["task"].setup("test")
+    assert len(values["task"].test_dataloader().dataset) == 8
+    for path, function in values["functions"].items():
+        assert function.__name__ == path.partition(":")[2]
+
+
+def test_checkpoints_load():
+    detector = Detector.load_from_checkpoint(FOLDER / "detector.ckpt", weights_only=True)
+    assert_close(detector.hparams.network.numpy(), MATRIX - np.eye(4))
+    assert detector.weight.any()
+    model = SequenceModel.load_from_checkpoint(FOLDER / "numpy_numbers.ckpt", weights_only=False)
+    assert model.hparams.init_options == {"beta": 1}
+
+
+@pytest.mark.parametrize(
+    "name", [path.name for path in sorted(FOLDER.glob("networks/*")) if "labels" not in path.name]
+)
+def test_written_networks_read_back(name):
+    path = FOLDER / "networks" / name
+    labels = path.with_suffix(".labels.csv") if path.suffix == ".npy" else None
+    network = read_network(path, labels=labels)
+    assert network.labels == LABELS
+    assert np.array_equal(network.matrix.toarray(), MATRIX)
+
+
+def test_a_results_folder_resumes_without_running_a_job(tmp_path, capsys):
+    shutil.unpack_archive(FOLDER / "paper.zip", tmp_path)
+    before = json.loads((tmp_path / "paper.json").read_text())
+    assert main(["paper", "--quick", "--only", "table1", "--output", str(tmp_path)]) == 0
+    assert all("already done" in line for line in capsys.readouterr().err.splitlines())
+    assert json.loads((tmp_path / "paper.json").read_text()) == before

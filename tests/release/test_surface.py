@@ -1,0 +1,51 @@
+"""A program written against the first release keeps working."""
+
+import json
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+from record import flags, signature
+
+RELEASED = json.loads((Path(__file__).parent / "format_1" / "surface.json").read_text())
+POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+# What the release took as **options.
+DAGGER_OPTIONS = {name for name, _, _ in RELEASED["names"]["torch_dagger:dagger"][2:]}
+
+
+def find(path):
+    module, _, names = path.partition(":")
+    found = import_module(module)
+    for name in names.split("."):
+        found = getattr(found, name)
+    return found
+
+
+@pytest.mark.parametrize("path", RELEASED["names"])
+def test_every_released_call_still_binds(path):
+    released, found = RELEASED["names"][path], find(path)
+    if not isinstance(released, list):
+        assert released is None or set(released["contains"]) <= set(found)
+        return
+    now = {name: (kind, default) for name, kind, default in signature(found)}
+    in_order = [name for name, kind, _ in released if kind in POSITIONAL]
+    assert [name for name in now if now[name][0] in POSITIONAL][: len(in_order)] == in_order
+    kinds = {kind for kind, _ in now.values()}
+    for name, kind, default in released:
+        if kind == "VAR_KEYWORD" and kind not in kinds:
+            assert DAGGER_OPTIONS | {"mask", "signs"} <= now.keys()
+        elif kind.startswith("VAR_"):
+            assert kind in kinds
+        elif not name.startswith("_"):
+            assert now[name][1] == default or default is None
+    for name in now.keys() - {name for name, _, _ in released}:
+        assert now[name][1] is not None or now[name][0].startswith("VAR_"), f"{name} is required"
+
+
+@pytest.mark.parametrize("command", RELEASED["flags"])
+def test_every_released_flag_keeps_its_default_and_choices(command):
+    module, *words = command.split()
+    now = flags(module, words)
+    for flag, released in RELEASED["flags"][command].items():
+        assert now[flag]["default"] == released["default"], flag
+        assert not now[flag]["choices"] or set(released["choices"]) <= set(now[flag]["choices"])
