@@ -5,7 +5,7 @@ import sys
 from importlib import import_module
 from importlib.util import find_spec
 
-from torch_dagger._extras import require
+from torch_dagger._support import require
 
 _COMMANDS = {
     "paper": ("._paper", "rerun the paper's experiments and draw its figures"),

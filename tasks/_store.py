@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from torch_dagger._atomic import atomic_path
+from torch_dagger._support import atomic_path
 
 FORMAT_VERSION = 1
 

@@ -10,8 +10,8 @@ from pytorch_lightning import Callback, LightningModule, Trainer
 from torch import Tensor, nn
 
 from torch_dagger import DaggerRNN
-from torch_dagger._dynamics import DYNAMICS
-from torch_dagger._modules import recurrent_weight_names
+from torch_dagger._matrix import DYNAMICS
+from torch_dagger._nn import recurrent_weight_names
 from torch_dagger.diagnostics import spectral_radius, transient_curve
 
 from .data._base import check_at_least

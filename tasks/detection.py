@@ -16,12 +16,10 @@ import torch
 from torch import Tensor, nn
 from torch.utils.data import DataLoader, TensorDataset
 
-from torch_dagger._checks import non_negative
-from torch_dagger._dynamics import get_dynamics
-from torch_dagger._extras import require
+from torch_dagger._matrix import get_dynamics, system_matrix, to_dense
+from torch_dagger._spectral import propagator
+from torch_dagger._support import non_negative, require
 from torch_dagger.diagnostics import peak_gain
-from torch_dagger.diagnostics._dense import system_matrix, to_dense
-from torch_dagger.diagnostics._transient import propagator
 from torch_dagger.substrates import random_substrate
 
 from .baselines import construct

@@ -3,13 +3,14 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
+from . import _old_paths
+
 if TYPE_CHECKING:
     from typing import Any
 
     from . import diagnostics, init, io, plot, substrates
-    from ._dagger import Result, dagger
-    from ._rate import RateRNN
-    from ._wrapper import DaggerRNN
+    from ._algorithm import Result, dagger
+    from ._nn import DaggerRNN, RateRNN
     from .init import dagger_init_
 
 __version__ = "0.1.0"
@@ -28,12 +29,13 @@ __all__ = [
 
 # Names load on first use, so that the command line never waits for torch.
 _HOMES = {
-    "DaggerRNN": "._wrapper",
-    "RateRNN": "._rate",
-    "Result": "._dagger",
-    "dagger": "._dagger",
+    "DaggerRNN": "._nn",
+    "RateRNN": "._nn",
+    "Result": "._algorithm",
+    "dagger": "._algorithm",
     "dagger_init_": ".init",
 }
+_old_paths.register()
 
 
 def __getattr__(name: str) -> "Any":

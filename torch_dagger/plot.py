@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._convert import to_edges
-from ._dynamics import get_dynamics
-from ._extras import require
-from .diagnostics import pseudospectrum as smallest_singular_values
-from .diagnostics import transient_curve
-from .diagnostics._dense import to_dense
-from .diagnostics._structure import checked_order
+from ._algorithm.order import checked_order
+from ._matrix.convert import to_edges
+from ._matrix.dense import to_dense
+from ._matrix.dynamics import get_dynamics
+from ._spectral.pseudospectrum import pseudospectrum as smallest_singular_values
+from ._spectral.transient import transient_curve
+from ._support import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ._dagger import Result
+    from ._algorithm.pipeline import Result
 
 __all__ = ["pseudospectrum", "reweighting", "transient", "weights"]
 

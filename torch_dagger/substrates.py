@@ -5,8 +5,8 @@ from numbers import Integral
 
 import numpy as np
 
-from ._checks import choice, non_negative
-from ._dagger import rescale
+from ._algorithm.pipeline import rescale_only
+from ._support import choice, non_negative
 
 __all__ = ["DISTRIBUTIONS", "random_substrate"]
 
@@ -61,4 +61,4 @@ def random_substrate(
         count = round(excitatory * n)
         matrix[:, count:] *= -count / (n - count) if 0 < count < n else -1
     np.fill_diagonal(matrix, -1.0)
-    return rescale(matrix, margin=margin).matrix
+    return rescale_only(matrix, margin=margin).matrix

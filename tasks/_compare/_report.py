@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib import colormaps, rc_context
 from matplotlib.figure import Figure
 
-from torch_dagger._atomic import atomic_path
+from torch_dagger._support import atomic_path
 
 from .._store import Store, write_json
 from ._schedule import final_runs, tuning_runs

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from torch_dagger._algorithm.order import find_order, positions
-from torch_dagger._convert import from_edges, to_edges
-from torch_dagger._dagger import dagger, rescale
+from torch_dagger import dagger
+from torch_dagger._algorithm import find_order, positions, rescale_only
+from torch_dagger._matrix import from_edges, system_matrix, to_edges
+from torch_dagger._spectral import propagator
 from torch_dagger.diagnostics import effective_rank, peak_gain, w2_distance
-from torch_dagger.diagnostics._dense import system_matrix
-from torch_dagger.diagnostics._transient import propagator
 from torch_dagger.io import read_network
 from torch_dagger.substrates import DISTRIBUTIONS, random_substrate
 
@@ -92,7 +91,7 @@ def connectomes(folder: Path) -> list[Network]:
     def load(name: str, seed: int) -> Any:
         file, options, _ = files[name]
         counts = read_network(folder / file, drop_self_loops=True, **options).matrix
-        return rescale(counts, dynamics="leaky").matrix
+        return rescale_only(counts, dynamics="leaky").matrix
 
     found = [
         Network(name, partial(load, name), dynamics="leaky", large=large)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from torch_dagger._convert import to_edges
+from torch_dagger._matrix import to_edges
 from torch_dagger.substrates import DISTRIBUTIONS
 
 from .lab import L0, Case, Lab, dagger_at, gain

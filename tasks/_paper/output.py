@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from PIL import Image
 
-from torch_dagger._atomic import atomic_path
+from torch_dagger._support import atomic_path
 
 from .lab import SWAP, Method
 

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from torch_dagger._dagger import dagger
-from torch_dagger._dynamics import get_dynamics
-from torch_dagger.diagnostics._dense import to_dense
+from torch_dagger import dagger
+from torch_dagger._matrix import get_dynamics, to_dense
 
 from ._grad_adam import grad_adam
 from ._greedy_soc import greedy_soc

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from torch_dagger._dagger import rescale
-from torch_dagger._dynamics import get_dynamics
+from torch_dagger._algorithm import rescale_only
+from torch_dagger._matrix import get_dynamics
 
 # Clipping at zero would delete edges, so magnitudes stop at this share of their typical size.
 _FLOOR = 1e-6
@@ -64,7 +64,7 @@ class Substrate:
         return float((np.abs(eigenvalues) if self.discrete else eigenvalues.real).max())
 
     def rescaled(self, matrix: np.ndarray) -> np.ndarray:
-        return rescale(matrix, dynamics=self.dynamics, margin=self.margin).matrix
+        return rescale_only(matrix, dynamics=self.dynamics, margin=self.margin).matrix
 
 
 def require_positive(**options: float) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from torch_dagger._extras import require
+from torch_dagger._support.extras import require
 
 ROOT = Path(__file__).parents[2]
 

@@ -81,6 +81,16 @@ def test_results_and_functions_unpickle():
         assert function.__name__ == path.partition(":")[2]
 
 
+def test_new_pickles_name_only_public_paths():
+    for stored in (stored_modules(), unpickled("modules.pt"), unpickled("values.pt")):
+        torch.save(stored, file := io.BytesIO())
+        file.seek(0)
+        named = torch.serialization.get_unsafe_globals_in_checkpoint(file)
+        ours = [path for path in named if path.startswith("torch_dagger")]
+        assert ours
+        assert [path for path in ours if "._" in path] == []
+
+
 def test_checkpoints_load():
     detector = Detector.load_from_checkpoint(FOLDER / "detector.ckpt", weights_only=True)
     assert_close(detector.hparams.network.numpy(), MATRIX - np.eye(4))

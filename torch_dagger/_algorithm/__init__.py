@@ -1,1 +1,8 @@
-"""The steps of DAGGER, one to a module: order, score, tilt, match, rescale, refine."""
+"""``dagger`` and its steps, one to a file: order, score, tilt, match, rescale, refine."""
+
+from .._support import publish
+from .order import find_order, positions
+from .pipeline import Result, dagger, rescale_only
+
+__all__ = ["Result", "dagger", "find_order", "positions", "rescale_only"]
+publish("torch_dagger", Result, dagger)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._edges import Edges
+from .._matrix.edges import Edges
 from .._spectral import strong_components
 
 # The search stops at the depth where it would pass this many operations on 64-bit words.

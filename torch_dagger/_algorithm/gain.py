@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from itertools import pairwise
 
-from .._dynamics import Dynamics
-from .._edges import Edges
-from .._errors import PrecisionError
+from .._matrix.dynamics import Dynamics
+from .._matrix.edges import Edges
+from .._matrix.precision import PrecisionError
 from .._spectral.peak import find_peak
 
 _AIM, _LIMIT = 0.01, 0.05

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from .._checks import choice
-from .._edges import Edges
+from .._matrix.edges import Edges
+from .._support import choice
 
 
 def find_order(edges: Edges, ordering: str | Callable[..., Any] = "eades") -> np.ndarray:
@@ -25,6 +25,13 @@ def find_order(edges: Edges, ordering: str | Callable[..., Any] = "eades") -> np
     if order.shape != (edges.n,) or not np.array_equal(np.sort(order), np.arange(edges.n)):
         raise ValueError(f"ordering must return each unit from 0 to {edges.n - 1} exactly once")
     return order.astype(np.intp)
+
+
+def checked_order(order: Any, n: int) -> np.ndarray:
+    units = np.asarray(order.tolist() if hasattr(order, "tolist") else order)
+    if units.shape != (n,) or not np.array_equal(np.sort(units), np.arange(n)):
+        raise ValueError(f"order must list each unit from 0 to {n - 1} once, as Result.order does")
+    return units.astype(np.intp)
 
 
 def positions(order: np.ndarray) -> np.ndarray:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._dynamics import Dynamics
-from .._edges import Edges
+from .._matrix.dynamics import Dynamics
+from .._matrix.edges import Edges
 from .._spectral.peak import find_peak
 from .match import sort_match
 from .rescale import Rescaled, rescale_edges

@@ -5,14 +5,15 @@ from numbers import Integral
 
 import numpy as np
 
-from .._checks import choice
-from .._dynamics import Dynamics
-from .._edges import Edges
-from .._limits import MAX_REFINED_UNITS
+from .._matrix.dynamics import Dynamics
+from .._matrix.edges import Edges
+from .._support import choice
 from .placement import Placement
 from .refine_peak import refine_by_gradient
 from .refine_swap import refine_by_swaps
 
+# Refinement works on dense matrices, at a cost of n³ a step.
+MAX_REFINED_UNITS = 2048
 REFINEMENTS: dict[str, Callable[..., np.ndarray]] = {
     "swap": refine_by_swaps,
     "peak": refine_by_gradient,

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import cholesky, norm, solve_triangular
 from scipy.optimize import nnls
 
-from .._errors import PrecisionError
+from .._matrix.precision import PrecisionError
 from .._spectral import spectral_bound
 from .._spectral.peak import find_peak
 from .match import rank_edges

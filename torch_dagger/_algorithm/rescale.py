@@ -10,15 +10,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._dynamics import Dynamics
-from .._edges import Edges
-from .._errors import DiagonalError, PrecisionError
-from .._precision import FLOAT64, Precision
+from .._matrix.dynamics import Dynamics
+from .._matrix.edges import Edges
+from .._matrix.precision import FLOAT64, Precision, PrecisionError
 from .._spectral import Spectrum
 
 _MAX_SOLVES = 60
 # Once weights on cycles are this many times the gap to the margin, rounding decides what is stable.
 _MAX_WEIGHT = 1e7
+
+
+class DiagonalError(ValueError):
+    """The diagonal, which DAGGER never changes, rules the margin out."""
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import choice
-from .._edges import Edges
+from .._matrix.edges import Edges
+from .._support import choice
 from .cycles import shortest_cycles
 from .order import positions
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eig, norm
 
-from .._dynamics import Dynamics
-from .._edges import Edges
+from .._matrix.dynamics import Dynamics
+from .._matrix.edges import Edges
 from .rescale import Rescaled
 
 _EIGENVALUES = 40

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg import norm
 from scipy.optimize import brentq
 
-from .._checks import choice
-from .._errors import PrecisionError
+from .._matrix.precision import PrecisionError
+from .._support import choice
 
 PROFILES: dict[str, Callable[..., np.ndarray]] = {
     "exponential": lambda q: q,

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from .._algorithm.order import backward_fraction, find_order
-from .._convert import to_edges
-from .._dagger import dagger, rescale
-from .._dynamics import Dynamics, get_dynamics
-from .._edges import Edges
-from .._errors import DiagonalError
+from .._algorithm.pipeline import dagger, rescale_only
+from .._algorithm.rescale import DiagonalError
+from .._matrix.convert import to_edges
+from .._matrix.dynamics import Dynamics, get_dynamics
+from .._matrix.edges import Edges
 from .._spectral import spectral_bound
-from ..diagnostics._peak import peak_gain
+from .._spectral.peak import peak_gain
 from ..io import Network, read_network, write_network
 from ..io._write import check_output, check_path, labels_beside
 from ._arguments import METHOD, READING, as_flags
@@ -131,7 +131,7 @@ def _describe(
     try:
         with warnings.catch_warnings(record=True) as no_scale:
             warnings.simplefilter("always", UserWarning)
-            scaled = rescale(network.matrix, dynamics=dynamics.name, margin=arguments.margin)
+            scaled = rescale_only(network.matrix, dynamics=dynamics.name, margin=arguments.margin)
     except DiagonalError as error:
         summary["warnings"].append(_explain_diagonal(error, edges, dynamics))
     except RuntimeError as error:

@@ -1,6 +1,7 @@
-"""Spectral routines, which know nothing of DAGGER."""
+"""Eigenvalues and gains, which know nothing of DAGGER."""
 
 from .components import strong_components
 from .spectrum import Spectrum, spectral_bound
+from .transient import propagator
 
-__all__ = ["Spectrum", "spectral_bound", "strong_components"]
+__all__ = ["Spectrum", "propagator", "spectral_bound", "strong_components"]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from .._edges import Edges, cache_friendly
+from .._matrix.edges import Edges, cache_friendly
 
 _MAX_SWEEPS = 300
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .._edges import Edges
+from .._matrix.edges import Edges
 
 
 def strong_components(edges: Edges) -> np.ndarray:

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import norm
 
-from .._edges import Edges
+from .._matrix.edges import Edges
 from .propagate import Flow
 
 _PROBES, _PROBE_SAFETY = 4, 5

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import norm
 
-from .._edges import Edges, cache_friendly
+from .._matrix.edges import Edges, cache_friendly
 from .balance import balancing_factors
 from .components import strong_components
 from .iterative import (

@@ -3,14 +3,16 @@
 Every function takes a NumPy array, a SciPy sparse matrix or a tensor, and leaves it alone.
 """
 
+from .._spectral.peak import Peak, peak_gain
+from .._spectral.pseudospectrum import pseudospectrum
+from .._spectral.transient import Curve, transient_curve
+from .._support import publish
 from ._abscissa import numerical_abscissa, spectral_abscissa, spectral_radius
 from ._criss_cross import pseudospectral_abscissa
 from ._kreiss import kreiss_bound
-from ._peak import Peak, peak_gain
-from ._pseudospectrum import pseudospectrum
 from ._report import Report, report
 from ._structure import backward_fraction, effective_rank, w2_distance
-from ._transient import Curve, transient_curve, transient_rank
+from ._transient_rank import transient_rank
 
 __all__ = [
     "Curve",
@@ -30,3 +32,4 @@ __all__ = [
     "transient_rank",
     "w2_distance",
 ]
+publish(__name__, *(globals()[name] for name in __all__))

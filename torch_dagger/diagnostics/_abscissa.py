@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
-from .._convert import to_edges
+from .._matrix.convert import to_edges
 from .._spectral import spectral_bound
 
 _DENSE_UP_TO = 500

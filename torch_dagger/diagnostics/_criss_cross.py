@@ -12,8 +12,8 @@ import numpy as np
 import scipy.linalg
 from scipy.optimize import brentq
 
+from .._matrix.dense import to_dense
 from ._abscissa import numerical_abscissa
-from ._dense import to_dense
 
 _MAX_ROUNDS = 50
 

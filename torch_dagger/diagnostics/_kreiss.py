@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._convert import to_edges
-from .._dynamics import get_dynamics
+from .._matrix.convert import to_edges
+from .._matrix.dense import system_matrix
+from .._matrix.dynamics import get_dynamics
 from .._spectral import spectral_bound
-from ._dense import system_matrix
-from ._pseudospectrum import smallest_singular_values, triangular_form
+from .._spectral.pseudospectrum import smallest_singular_values, triangular_form
 
 _ZOOMS = 6
 

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from .._convert import to_edges
-from .._dynamics import get_dynamics
+from .._matrix.convert import to_edges
+from .._matrix.dense import system_matrix
+from .._matrix.dynamics import get_dynamics
 from .._spectral import spectral_bound
+from .._spectral.peak import Peak, peak_gain
+from .._spectral.transient import propagator
 from ._abscissa import numerical_abscissa, spectral_norm
-from ._dense import system_matrix
 from ._kreiss import kreiss_bound
-from ._peak import Peak, peak_gain
 from ._structure import backward_fraction, effective_rank
-from ._transient import propagator
 
 # Past this size the measures that cost n³ would keep the caller waiting.
 _DENSE_UP_TO = 1000

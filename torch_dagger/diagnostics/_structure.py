@@ -8,8 +8,8 @@ import scipy.special
 from numpy.typing import ArrayLike
 
 from .._algorithm import order as ordering
-from .._convert import to_edges
-from ._dense import to_dense
+from .._matrix.convert import to_edges
+from .._matrix.dense import to_dense
 
 
 def backward_fraction(matrix: Any, order: ArrayLike | None = None) -> float:
@@ -19,28 +19,8 @@ def backward_fraction(matrix: Any, order: ArrayLike | None = None) -> float:
     greedy order of this matrix, so that an acyclic network gives 0.
     """
     edges = to_edges(matrix)
-    units = ordering.find_order(edges) if order is None else checked_order(order, edges.n)
+    units = ordering.find_order(edges) if order is None else ordering.checked_order(order, edges.n)
     return ordering.backward_fraction(edges, units) if edges.weights.size else 0.0
-
-
-def checked_order(order: Any, n: int) -> np.ndarray:
-    units = np.asarray(order.tolist() if hasattr(order, "tolist") else order)
-    if units.shape != (n,) or not np.array_equal(np.sort(units), np.arange(n)):
-        raise ValueError(f"order must list each unit from 0 to {n - 1} once, as Result.order does")
-    return units.astype(np.intp)
-
-
-def effective_rank(matrix: Any) -> float:
-    """exp(−Σ pₖ ln pₖ), where pₖ = σₖ² / Σσ² and the σ are the singular values.
-
-    >>> round(effective_rank(np.diag([3.0, 3.0, 0.0])), 6)
-    2.0
-    """
-    singular_values = scipy.linalg.svdvals(to_dense(matrix))
-    if singular_values[0] == 0:
-        return 0.0
-    energy = (singular_values / singular_values[0]) ** 2
-    return float(np.exp(scipy.special.entr(energy / energy.sum()).sum()))
 
 
 def w2_distance(first: Any, second: Any) -> float:
@@ -55,3 +35,16 @@ def w2_distance(first: Any, second: Any) -> float:
     steps = np.union1d(np.arange(a.size + 1) * b.size, np.arange(b.size + 1) * a.size)
     gaps = a[steps[:-1] // b.size] - b[steps[:-1] // a.size]
     return float(np.sqrt(np.average(gaps**2, weights=np.diff(steps))))
+
+
+def effective_rank(matrix: Any) -> float:
+    """exp(−Σ pₖ ln pₖ), where pₖ = σₖ² / Σσ² and the σ are the singular values.
+
+    >>> round(effective_rank(np.diag([3.0, 3.0, 0.0])), 6)
+    2.0
+    """
+    singular_values = scipy.linalg.svdvals(to_dense(matrix))
+    if singular_values[0] == 0:
+        return 0.0
+    energy = (singular_values / singular_values[0]) ** 2
+    return float(np.exp(scipy.special.entr(energy / energy.sum()).sum()))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from .._limits import MAX_UNITS
+from .._matrix.edges import MAX_UNITS
 
 MAX_ENTRIES = 500_000_000
 LAYOUTS = ("edges", "matrix")

@@ -15,7 +15,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any, cast
 
-from .._extras import require
+from .._support import require
 from ._cells import listing, trim
 
 Row = tuple[int, list[str]]

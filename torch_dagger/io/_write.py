@@ -15,8 +15,7 @@ import numpy as np
 import scipy.io
 from scipy import sparse
 
-from .._atomic import atomic_path
-from .._extras import require
+from .._support import atomic_path, require
 from ._arrays import METADATA, VERSION
 from ._cells import defuse, read_name
 from ._edge_list import sort_labels

@@ -10,7 +10,7 @@ from torch_dagger._algorithm import cycles
 from torch_dagger._algorithm.match import rank_edges, sort_match
 from torch_dagger._algorithm.order import find_order
 from torch_dagger._algorithm.tilt import PROFILES, tilt_magnitudes
-from torch_dagger._convert import to_edges
+from torch_dagger._matrix.convert import to_edges
 from torch_dagger.substrates import random_substrate
 
 

@@ -7,8 +7,8 @@ from torch_dagger import dagger
 from torch_dagger._algorithm.refine_swap import _swapped
 from torch_dagger._algorithm.rescale import rescale_edges
 from torch_dagger._algorithm.sensitivity import Sensitivity
-from torch_dagger._convert import to_edges
-from torch_dagger._dynamics import get_dynamics
+from torch_dagger._matrix.convert import to_edges
+from torch_dagger._matrix.dynamics import get_dynamics
 from torch_dagger.diagnostics import peak_gain
 from torch_dagger.substrates import random_substrate
 

@@ -5,7 +5,6 @@ from scipy.optimize import minimize_scalar
 
 from torch_dagger import dagger
 from torch_dagger.diagnostics import (
-    _pseudospectrum,
     kreiss_bound,
     peak_gain,
     pseudospectral_abscissa,
@@ -36,7 +35,7 @@ def test_the_grid_matches_an_svd_at_each_point(matrix):
 
 
 def test_points_that_do_not_converge_are_still_right(monkeypatch):
-    monkeypatch.setattr(_pseudospectrum, "_MAX_STEPS", 2)
+    monkeypatch.setattr("torch_dagger._spectral.pseudospectrum._MAX_STEPS", 2)
     grid = grcar(20), [4.0, 5.0], [0.0, 1.0]
     np.testing.assert_allclose(pseudospectrum(*grid), by_svd(*grid), rtol=1e-4)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from torch_dagger import dagger
-from torch_dagger._convert import to_edges
+from torch_dagger._matrix.convert import to_edges
 from torch_dagger._spectral import spectral_bound, spectrum
 from torch_dagger._spectral.iterative import NotConverged
 from torch_dagger.diagnostics import peak_gain
@@ -120,7 +120,7 @@ def test_the_layout_for_huge_matrices_gives_the_same_result(monkeypatch, dynamic
     matrix = abs(random_sparse(700, 5, 0))
     expected = dagger(matrix, dynamics=dynamics).matrix
     gain = peak_gain(expected, dynamics=dynamics).gain
-    monkeypatch.setattr("torch_dagger._edges._STRIP", 64)
+    monkeypatch.setattr("torch_dagger._matrix.edges._STRIP", 64)
     result = dagger(matrix, dynamics=dynamics).matrix
     np.testing.assert_allclose(result.data, expected.data, rtol=1e-7)
     assert peak_gain(result, dynamics=dynamics).gain == pytest.approx(gain, rel=1e-3)

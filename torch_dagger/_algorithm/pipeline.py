@@ -1,0 +1,171 @@
+"""DAGGER on one matrix of any kind."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._matrix.convert import from_edges, precision_of, to_edges
+from .._matrix.dynamics import get_dynamics
+from .._support import choice, non_negative, numpy_generator, warn_caller
+from .gain import beta_for_gain
+from .match import rank_edges, sort_match
+from .order import ORDERINGS, find_order
+from .refine import check_refinement, refine_ranking
+from .rescale import Rescaled, check_diagonal, rescale_edges
+from .score import SCORES, score_edges
+from .tilt import PROFILES, beta_for_budget, sorted_w2, tilt_magnitudes
+
+
+class _Default(float):
+    """A default value that can be told from the same number passed on purpose."""
+
+
+DEFAULT_BETA: float = _Default(2.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What :func:`dagger` returns.
+
+    Attributes:
+        matrix: the new matrix, of the same kind as the input.
+        order: the units, sources first.
+        scale: the factor c that brought the tilted magnitudes to the margin.
+        beta: the tilt used.
+        budget: the W₂ distance that the tilt moved the magnitudes, before the rescale.
+        w2: the W₂ distance between the magnitudes of the input and of ``matrix``.
+    """
+
+    matrix: Any
+    order: np.ndarray
+    scale: float
+    beta: float
+    budget: float
+    w2: float
+
+
+def dagger(
+    matrix: Any,
+    beta: float | None = DEFAULT_BETA,
+    *,
+    budget: float | None = None,
+    gain: float | None = None,
+    dynamics: str = "continuous",
+    margin: float = 0.03,
+    ordering: str | Callable[..., Any] = "eades",
+    score: str | Callable[..., Any] = "forwardness",
+    cycle_penalty: float = 0.1,
+    tilt: str | Callable[..., Any] = "exponential",
+    refine: str | None = None,
+    steps: int | None = None,
+    generator: Any = None,
+    progress: Callable[[str], Any] | None = None,
+) -> Result:
+    """Rearrange a matrix's magnitudes so that it is stable and amplifies inputs for a while.
+
+    The units are ordered to be as feedforward as possible and each edge is scored; the sorted
+    magnitudes m are tilted to m·exp(β·u), u ∈ [−½, ½], and the largest go to the best edges; one
+    factor then brings the network to the stability margin. Every sign, every zero and the diagonal
+    are kept. With the default options this is the algorithm of Ferguson's paper.
+
+    Args:
+        matrix: a square NumPy array, SciPy sparse matrix or tensor, left unchanged.
+            ``matrix[i, j]`` is the edge from ``j`` to ``i``.
+        beta: the tilt; 0 keeps the magnitudes up to one factor.
+        budget: instead of ``beta``, the W₂ distance that the tilt is to spend.
+        gain: instead of ``beta``, the peak gain to reach, within 5%.
+        dynamics: ``"continuous"`` (dx/dt = Ax), ``"leaky"`` (dx/dt = −x + Wx) or ``"discrete"``
+            (x ← Wx).
+        margin: how far inside the stability boundary the leading eigenvalue ends.
+        ordering: ``"eades"``, ``"spectral"``, ``"pagerank"``, or a function from the off-diagonal
+            part (a SciPy CSR array) to the units, sources first.
+        score: ``"forwardness"``, ``"chain"``, or a function ``(source, target, weight)`` of each
+            edge's two positions in the order and its weight, to one number per edge.
+        cycle_penalty: λ; an edge whose shortest cycle has length L loses λ / L of its score.
+        tilt: ``"exponential"``, ``"polynomial"``, ``"rbf"``, ``"hinge"``, or a function
+            ``(sorted_magnitudes, beta)`` to new magnitudes.
+        refine: ``"swap"`` (the paper's) or ``"peak"`` (gradient-guided) to search for a better
+            placement of the same magnitudes.
+        steps: the refinement's step budget.
+        generator: a seed, or a NumPy or torch generator, for the refinement's draws. The default
+            is a fixed seed; the global random state is never used.
+        progress: called with a short description as each stage starts.
+
+    Example:
+        >>> result = dagger(torch_dagger.substrates.random_substrate(200, seed=0), beta=3)
+        >>> torch_dagger.diagnostics.peak_gain(result.matrix).gain > 10
+        True
+    """
+    knob, amount = _chosen_knob(beta, budget, gain)
+    system = get_dynamics(dynamics)
+    cycle_penalty = non_negative("cycle_penalty", cycle_penalty)
+    named = ("ordering", ordering, ORDERINGS), ("score", score, SCORES), ("tilt", tilt, PROFILES)
+    for name, value, options in named:
+        if not callable(value):
+            choice(name, value, options)
+    edges, precision = to_edges(matrix), precision_of(matrix)
+    check_diagonal(edges.diagonal, system, margin)
+    check_refinement(refine, steps, edges.n)
+    rng = numpy_generator(generator)
+    report = progress or (lambda stage: None)
+
+    original = np.sort(edges.magnitudes)
+    if knob == "budget":
+        beta = beta_for_budget(original, amount, tilt)
+    else:
+        beta = amount if knob == "beta" else 0.0
+    tilted = tilt_magnitudes(original, beta, tilt)
+    report("ordering units")
+    order = find_order(edges, ordering)
+    report("scoring edges")
+    ranking = rank_edges(score_edges(edges, order, score, cycle_penalty))
+    if refine is not None:
+        ranking = refine_ranking(edges, ranking, tilted, refine, system, margin, steps, rng, report)
+
+    def build(magnitudes: np.ndarray) -> Rescaled:
+        matched = edges.with_magnitudes(sort_match(ranking, magnitudes))
+        return rescale_edges(matched, system, margin, precision)
+
+    if knob == "gain":
+        beta = beta_for_gain(
+            lambda beta: build(tilt_magnitudes(original, beta, tilt)).edges, amount, system, report
+        )
+        tilted = tilt_magnitudes(original, beta, tilt)
+    report("rescaling")
+    return _result(build(tilted), matrix, order, beta, sorted_w2(tilted, original), original)
+
+
+def rescale_only(matrix: Any, *, dynamics: str = "continuous", margin: float = 0.03) -> Result:
+    """Only the last step of DAGGER: the paper's baseline L0."""
+    edges = to_edges(matrix)
+    rescaled = rescale_edges(edges, get_dynamics(dynamics), margin, precision_of(matrix))
+    return _result(rescaled, matrix, np.arange(edges.n), 0.0, 0.0, np.sort(edges.magnitudes))
+
+
+def _chosen_knob(beta: float | None, budget: float | None, gain: float | None) -> tuple[str, float]:
+    knobs = {"beta": beta, "budget": budget, "gain": gain}
+    given = [name for name, x in knobs.items() if x is not None and not isinstance(x, _Default)]
+    if len(given) > 1:
+        raise ValueError(f"give only one of beta, budget and gain; got {' and '.join(given)}")
+    if not given:
+        return "beta", float(DEFAULT_BETA)
+    return given[0], non_negative(given[0], knobs[given[0]])
+
+
+def _result(
+    rescaled: Rescaled,
+    like: Any,
+    order: np.ndarray,
+    beta: float,
+    budget: float,
+    original: np.ndarray,
+) -> Result:
+    if rescaled.shortfall:
+        warn_caller(
+            f"{rescaled.shortfall}, so no scale reaches the margin; the result keeps scale 1 and "
+            "is more stable than was asked"
+        )
+    w2 = sorted_w2(np.sort(rescaled.edges.magnitudes), original)
+    return Result(from_edges(rescaled.edges, like), order, float(rescaled.scale), beta, budget, w2)

@@ -1,0 +1,68 @@
+"""The one form that the algorithm works on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+MAX_UNITS = 10_000_000
+_STRIP = 2**15
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """A square float64 matrix as its diagonal and its other non-zeros, in row-major order.
+
+    The fixed order is what makes ties break the same way for every storage format.
+    """
+
+    n: int
+    receivers: np.ndarray  # rows
+    senders: np.ndarray  # columns
+    weights: np.ndarray
+    diagonal: np.ndarray
+
+    @property
+    def magnitudes(self) -> np.ndarray:
+        return np.abs(self.weights)
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether an n × n array takes no more memory than this list."""
+        return 2 * self.weights.size >= self.n**2
+
+    def with_weights(self, weights: np.ndarray) -> "Edges":
+        return replace(self, weights=weights)
+
+    def with_magnitudes(self, magnitudes: np.ndarray) -> "Edges":
+        return replace(self, weights=np.copysign(magnitudes, self.weights))
+
+    def adjacency(self, values: np.ndarray | None = None) -> sparse.csr_array:
+        """The off-diagonal part, holding ``values`` (the weights by default). Shares memory."""
+        starts = np.searchsorted(self.receivers, np.arange(self.n + 1, dtype=self.receivers.dtype))
+        data = self.weights if values is None else values
+        return sparse.csr_array(
+            (data, self.senders, starts.astype(self.senders.dtype)), shape=(self.n, self.n)
+        )
+
+    def to_sparse(self) -> sparse.csr_array:
+        return self.adjacency() + sparse.diags_array(self.diagonal, format="csr")
+
+    def to_dense(self) -> np.ndarray:
+        dense = self.adjacency().toarray()
+        np.fill_diagonal(dense, self.diagonal)
+        return dense
+
+    def to_operator(self) -> np.ndarray | sparse.sparray:
+        """The whole matrix, in the form that multiplies vectors fastest."""
+        return self.to_dense() if self.is_dense else cache_friendly(self.to_sparse())
+
+
+def cache_friendly(matrix: sparse.csr_array) -> sparse.sparray:
+    """``matrix`` in strips of columns, so that a product reads its vector from the cache."""
+    if matrix.shape[1] < 4 * _STRIP:
+        return matrix
+    entries = matrix.tocoo(copy=False)
+    by_strip = np.argsort((entries.col // _STRIP).astype(np.uint16), kind="stable")
+    index = entries.row[by_strip], entries.col[by_strip]
+    return sparse.coo_array((entries.data[by_strip], index), shape=matrix.shape)

@@ -1,0 +1,65 @@
+"""DAGGER's result for a torch weight, which may stack several square gate blocks."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+
+from .._algorithm.path import path_options
+from .._algorithm.pipeline import dagger, rescale_only
+from .._matrix import to_edges
+from .constraints import check_weight, constrain
+
+
+def reweighted(
+    weight: torch.Tensor,
+    beta: float | None,
+    *,
+    mask: Any = None,
+    signs: Any = None,
+    dynamics: str = "discrete",
+    margin: float = 0.03,
+    **options: Any,
+) -> torch.Tensor:
+    """What ``dagger_`` stores in ``weight``."""
+    substrate = constrain(weight, mask, signs, dynamics)
+    if not weight.isfinite().all():
+        raise ValueError("the weight holds NaN or Inf; draw it again before applying DAGGER")
+    if not substrate.any():
+        cause = "the mask leaves no non-zero weight" if weight.any() else "the weight is all zeros"
+        raise ValueError(
+            f"{cause}, and DAGGER rearranges the values it finds; draw the weights first, with "
+            "torch.nn.init.normal_ for example"
+        )
+    return _by_block(
+        substrate,
+        lambda block: dagger(block, beta, dynamics=dynamics, margin=margin, **options).matrix,
+    )
+
+
+def delay_line(
+    weight: torch.Tensor, beta: float, *, mask: Any, signs: Any, dynamics: str, margin: float
+) -> torch.Tensor:
+    """What ``dagger_path_`` stores in ``weight``."""
+    return _by_block(
+        constrain(weight, mask, signs, dynamics),
+        lambda block: reweighted(
+            block, beta, dynamics=dynamics, margin=margin, **path_options(to_edges(block))
+        ),
+    )
+
+
+def rescaled(
+    weight: torch.Tensor, *, dynamics: str = "discrete", margin: float = 0.03
+) -> torch.Tensor:
+    """``weight`` with each block brought to the margin and nothing rearranged."""
+    check_weight(weight)
+    return _by_block(
+        weight, lambda block: rescale_only(block, dynamics=dynamics, margin=margin).matrix
+    )
+
+
+def _by_block(
+    weight: torch.Tensor, transform: Callable[[torch.Tensor], torch.Tensor]
+) -> torch.Tensor:
+    return torch.cat([transform(block) for block in weight.detach().split(weight.shape[1])])

@@ -1,0 +1,36 @@
+"""Shrinking a weight that training has carried past the stability margin.
+
+Unlike DAGGER's rescale, this scales the diagonal too: it is trained like any other entry, and can
+pass the margin by itself. Radius and abscissa are both homogeneous, ρ(cW) = c·ρ(W), so one
+eigenvalue gives the factor. That cannot make a positive abscissa negative, so where the margin asks
+for one ("continuous" dynamics) the diagonal is the leak, and only the other entries are scaled.
+"""
+
+import torch
+from torch import Tensor
+
+from .._matrix.convert import precision_of, to_edges
+from .._matrix.dynamics import get_dynamics
+from .._spectral import spectral_bound
+from .gate_blocks import rescaled
+
+
+def stabilized(weight: Tensor, *, dynamics: str, margin: float) -> Tensor:
+    """A copy of ``weight`` in which no square gate block is past the margin."""
+    blocks = weight.split(weight.shape[1])
+    return torch.cat([_stabilized_block(block, dynamics, margin) for block in blocks])
+
+
+def _stabilized_block(block: Tensor, dynamics: str, margin: float) -> Tensor:
+    system = get_dynamics(dynamics)
+    target = system.target(margin)
+    _, tolerance = precision_of(block).tolerances(margin)
+    exact = block.cpu().double()
+    factor = 1.0
+    # A second round checks the rounded result; more are needed only in the narrow types.
+    while (bound := spectral_bound(to_edges(block), discrete=system.discrete)) > target + tolerance:
+        if target <= 0:
+            return rescaled(block, dynamics=dynamics, margin=margin)
+        factor *= target / bound
+        block = (exact * factor).to(block)
+    return block

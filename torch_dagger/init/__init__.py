@@ -1,0 +1,10 @@
+"""Fill a recurrent weight in place, in the manner of :mod:`torch.nn.init`."""
+
+from .._support import publish
+from ._align_input import align_input_
+from ._dagger import dagger_, dagger_init_
+from ._module import dagger_module_
+from ._path import dagger_path_
+
+__all__ = ["align_input_", "dagger_", "dagger_init_", "dagger_module_", "dagger_path_"]
+publish(__name__, *(globals()[name] for name in __all__))

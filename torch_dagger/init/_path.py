@@ -1,0 +1,39 @@
+"""The init that makes a delay line. Not in the paper."""
+
+from typing import Any
+
+import torch
+
+from .._nn.constraints import check_weight
+from .._nn.gate_blocks import delay_line
+from .._support import non_negative
+from ._fillable import check_plain, has_values
+
+
+def dagger_path_(
+    tensor: torch.Tensor,
+    beta: float = 5.5,
+    *,
+    mask: Any = None,
+    signs: Any = None,
+    dynamics: str = "discrete",
+    margin: float = 0.03,
+) -> torch.Tensor:
+    """Turn ``tensor``, in place, into a delay line that runs along its own edges.
+
+    The links of a long path all get e^β times the mean of the largest magnitudes, and the other
+    edges share the remaining magnitudes in their old order. The rescale, and what is kept, are as
+    in :func:`dagger_`, whose arguments these are. A path through n units holds about n steps.
+
+    Example:
+        >>> rnn = torch.nn.RNNCell(16, 128)
+        >>> _ = torch_dagger.init.dagger_path_(rnn.weight_hh)
+    """
+    beta = non_negative("beta", beta)
+    if not has_values(tensor):
+        return tensor
+    check_weight(tensor)
+    check_plain(tensor)
+    result = delay_line(tensor, beta, mask=mask, signs=signs, dynamics=dynamics, margin=margin)
+    with torch.no_grad():
+        return tensor.copy_(result)
