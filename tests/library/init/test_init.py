@@ -199,7 +199,6 @@ def test_modules_without_square_recurrent_weights(module, message):
         dagger_module_(module)
 
 
-@pytest.mark.parametrize("grad", [True, False])
 @pytest.mark.parametrize(
     "recompute",
     [
@@ -208,12 +207,22 @@ def test_modules_without_square_recurrent_weights(module, message):
         lambda module, name: prune.l1_unstructured(module, name, 0.3),
     ],
 )
-def test_a_recomputed_weight_is_refused(recompute, grad):
+def test_a_recomputed_weight_is_refused_and_a_copy_of_it_is_not(recompute):
     cell = recompute(nn.RNNCell(2, 8), "weight_hh")
-    with torch.set_grad_enabled(grad), pytest.raises(ValueError, match="parametrised or pruned"):
-        dagger_(cell.weight_hh if grad else cell.weight_hh.data)
-    unrelated = drawn(8, 8)
-    assert_promise(unrelated.clone(), dagger_(unrelated))
+    with pytest.raises(ValueError, match="parametrised or pruned"):
+        dagger_(cell.weight_hh)
+    copy = cell.weight_hh.detach().clone()
+    assert_promise(copy.clone(), dagger_(copy))
+
+
+@pytest.mark.filterwarnings("ignore:`torch.jit.trace")
+def test_data_is_filled_while_a_traced_module_is_alive():
+    traced = torch.jit.trace(nn.Linear(2, 2), torch.randn(1, 2))
+    weight = nn.RNNCell(4, 16).weight_hh
+    before = weight.detach().clone()
+    dagger_(weight.data)
+    assert_promise(before, weight)
+    del traced
 
 
 def test_module_refuses_a_parametrised_weight():
