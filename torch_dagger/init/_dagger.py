@@ -1,5 +1,6 @@
 """The paper's algorithm on one weight."""
 
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -18,14 +19,22 @@ def dagger_(
     signs: Any = None,
     dynamics: str = "discrete",
     margin: float = 0.03,
-    generator: torch.Generator | None = None,
-    **options: Any,
+    budget: float | None = None,
+    gain: float | None = None,
+    ordering: str | Callable[..., Any] = "eades",
+    score: str | Callable[..., Any] = "forwardness",
+    cycle_penalty: float = 0.1,
+    tilt: str | Callable[..., Any] = "exponential",
+    refine: str | None = None,
+    steps: int | None = None,
+    generator: torch.Generator | int | None = None,
+    progress: Callable[[str], object] | None = None,
 ) -> torch.Tensor:
     """Rearrange the magnitudes in ``tensor``, in place, so that it is stable and amplifies inputs.
 
     Unlike the rest of ``torch.nn.init`` this reads its tensor: the signs, zeros and diagonal in it
     are kept. Each square gate block of a stacked LSTM or GRU weight is treated by itself. If the
-    call fails, the tensor is unchanged.
+    call fails, the tensor is unchanged. Arguments not listed here are :func:`torch_dagger.dagger`'s.
 
     Args:
         tensor: a recurrent weight, of shape (n, n) or (gates · n, n).
@@ -36,24 +45,46 @@ def dagger_(
         dynamics: ``"discrete"`` for torch's RNNs, ``"leaky"`` for rate models, or ``"continuous"``.
         margin: under ``"discrete"``, the spectral radius becomes 1 − margin.
         generator: for the draws of a refinement; nothing else is random.
-        options: those of :func:`torch_dagger.dagger`.
 
     Example:
         >>> rnn = torch.nn.RNNCell(16, 128)
         >>> _ = torch_dagger.init.dagger_(rnn.weight_hh, beta=2)
     """
+    options = dict(locals())
+    del options["tensor"]
     if has_values(tensor):
         check_weight(tensor)
         check_plain(tensor)
-        options |= {"dynamics": dynamics, "margin": margin, "generator": generator}
-        result = reweighted(tensor, beta, mask=mask, signs=signs, **options)
+        result = reweighted(tensor, **options)
         with torch.no_grad():
             tensor.copy_(result)
     return tensor
 
 
 def dagger_init_(
-    weight: torch.Tensor, mask: Any = None, beta: float | None = DEFAULT_BETA, **options: Any
+    weight: torch.Tensor,
+    mask: Any = None,
+    beta: float | None = DEFAULT_BETA,
+    *,
+    signs: Any = None,
+    dynamics: str = "discrete",
+    margin: float = 0.03,
+    budget: float | None = None,
+    gain: float | None = None,
+    ordering: str | Callable[..., Any] = "eades",
+    score: str | Callable[..., Any] = "forwardness",
+    cycle_penalty: float = 0.1,
+    tilt: str | Callable[..., Any] = "exponential",
+    refine: str | None = None,
+    steps: int | None = None,
+    generator: torch.Generator | int | None = None,
+    progress: Callable[[str], object] | None = None,
 ) -> torch.Tensor:
-    """:func:`dagger_`, with the mask second."""
-    return dagger_(weight, beta, mask=mask, **options)
+    """:func:`dagger_`, with the mask second.
+
+    Example:
+        >>> weight, mask = torch.nn.RNNCell(16, 128).weight_hh, torch.rand(128, 128) < 0.2
+        >>> _ = torch_dagger.dagger_init_(weight, mask, beta=2)
+    """
+    options = dict(locals())
+    return dagger_(options.pop("weight"), **options)

@@ -1,5 +1,6 @@
 """DAGGER on every recurrent weight of a model."""
 
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import torch
@@ -20,8 +21,20 @@ def dagger_module_(
     module: _Module,
     beta: float | None = DEFAULT_BETA,
     *,
+    mask: Any = None,
+    signs: Any = None,
     dynamics: str | None = None,
-    **options: Any,
+    margin: float = 0.03,
+    budget: float | None = None,
+    gain: float | None = None,
+    ordering: str | Callable[..., Any] = "eades",
+    score: str | Callable[..., Any] = "forwardness",
+    cycle_penalty: float = 0.1,
+    tilt: str | Callable[..., Any] = "exponential",
+    refine: str | None = None,
+    steps: int | None = None,
+    generator: torch.Generator | int | None = None,
+    progress: Callable[[str], object] | None = None,
 ) -> _Module:
     """Apply :func:`dagger_` to every recurrent weight in ``module``, or, if one fails, to none.
 
@@ -32,6 +45,8 @@ def dagger_module_(
     Example:
         >>> model = torch_dagger.init.dagger_module_(torch.nn.GRU(16, 128, num_layers=2), beta=2)
     """
+    options = dict(locals())
+    del options["module"], options["dynamics"]
     if not isinstance(module, nn.Module):
         raise TypeError(f"expected a module, got a {type(module).__name__}; use dagger_ on tensors")
     weights = [_Weight(module, name) for name in recurrent_weight_names(module)]
@@ -46,7 +61,7 @@ def dagger_module_(
         if has_values(weight.stored) and id(weight.stored) not in results:
             try:
                 results[id(weight.stored)] = reweighted(
-                    weight.read(), beta, dynamics=dynamics or weight.dynamics, **options
+                    weight.read(), dynamics=dynamics or weight.dynamics, **options
                 )
             except ValueError as error:
                 raise type(error)(f"{weight.path}: {error}") from None

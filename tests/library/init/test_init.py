@@ -1,4 +1,5 @@
 import copy
+import inspect
 
 import numpy as np
 import pytest
@@ -251,3 +252,17 @@ def test_a_dtensor_is_refused():
                 call(sharded)
     finally:
         dist.destroy_process_group()
+
+
+@pytest.mark.parametrize("init", [dagger_, torch_dagger.dagger_init_, dagger_module_])
+def test_the_options_of_dagger_are_visible_and_arrive(init):
+    theirs, ours = (inspect.signature(call).parameters for call in (torch_dagger.dagger, init))
+    # The ends of a pathway are a connectome's business.
+    for name in theirs.keys() - {"matrix", "dynamics", "inputs", "outputs"}:
+        assert ours[name].default == theirs[name].default
+    cell, stages = nn.RNNCell(2, 12), []
+    options = {"budget": 0.02, "ordering": "pagerank", "score": "chain", "tilt": "hinge"}
+    expected = torch_dagger.dagger(cell.weight_hh, dynamics="discrete", **options).matrix
+    init(cell if init is dagger_module_ else cell.weight_hh, progress=stages.append, **options)
+    assert torch.equal(cell.weight_hh, expected)
+    assert "rescaling" in stages
