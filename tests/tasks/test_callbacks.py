@@ -35,6 +35,7 @@ def logged(model, folder, **options):
     return [{key.split("/")[0]: float(value) for key, value in row.items()} for row in rows]
 
 
+@pytest.mark.filterwarnings("ignore:You passed in a `val_dataloader`")
 def test_follows_a_users_own_stacked_weight(tmp_path):
     gru = nn.GRU(2, 4, batch_first=True)
     rows = logged(OwnModel(gru), tmp_path, accumulate_grad_batches=2)
@@ -61,6 +62,7 @@ def test_starts_at_the_known_figures(tmp_path, options, radius, gain):
     assert gain is None or start["peak_gain"] == pytest.approx(gain, rel=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:You passed in a `val_dataloader`")
 def test_says_when_there_is_nothing_to_watch(tmp_path):
     with pytest.raises(ValueError, match="no recurrent weight"):
         logged(OwnModel(nn.Linear(2, 2)), tmp_path)

@@ -36,6 +36,7 @@ def checkpoint(version):
     return max(Path(f"lightning_logs/version_{version}/checkpoints").glob("epoch*.ckpt"))
 
 
+@pytest.mark.filterwarnings("ignore:The dirpath has changed", "ignore:You're resuming")
 def test_resumes_from_its_checkpoint_and_saved_config():
     assert main(command("nnrnn_copy.yaml", "--trainer.max_steps=4")) == 0
     again = ["--config=lightning_logs/version_0/config.yaml", f"--ckpt_path={checkpoint(0)}"]

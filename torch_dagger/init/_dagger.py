@@ -34,7 +34,7 @@ def dagger_(
 
     Unlike the rest of ``torch.nn.init`` this reads its tensor: the signs, zeros and diagonal in it
     are kept. Each square gate block of a stacked LSTM or GRU weight is treated by itself. If the
-    call fails, the tensor is unchanged. Arguments not listed here are :func:`torch_dagger.dagger`'s.
+    call fails, the tensor is unchanged. For the rest, see :func:`torch_dagger.dagger`.
 
     Args:
         tensor: a recurrent weight, of shape (n, n) or (gates · n, n).
