@@ -57,6 +57,7 @@ class DaggerRNN(nn.Module):
         beta: DAGGER's tilt.
         mask: As in ``init.dagger_``, for every weight, or a dict from weight names to masks.
         signs: Likewise. One sign per sending unit is Dale's law.
+        balance: Start with as much inhibition as excitation, as in ``init.dagger_``.
         weights: Dotted names of the recurrent parameters, if they are not the usual ones.
         hold: "signs" holds signs and zeros; "sparsity" holds the zeros alone.
         initialize: False skips DAGGER and keeps the module's weights, trained ones for instance,
@@ -66,6 +67,8 @@ class DaggerRNN(nn.Module):
         options: Further options of ``dagger``.
     """
 
+    _balance = False  # for the first release's pickles
+
     def __init__(
         self,
         module: nn.Module,
@@ -73,6 +76,7 @@ class DaggerRNN(nn.Module):
         *,
         mask: Any = None,
         signs: Any = None,
+        balance: bool = False,
         weights: str | Iterable[str] | None = None,
         hold: Literal["signs", "sparsity"] = "signs",
         initialize: bool = True,
@@ -90,7 +94,7 @@ class DaggerRNN(nn.Module):
         if unknown := options.keys() - inspect.signature(dagger).parameters.keys():
             raise TypeError(f"DaggerRNN got an unexpected keyword argument {min(unknown)!r}")
         self._held = find_held(module, weights, mask=mask, signs=signs, dynamics=dynamics)
-        self._hold, self._initialize = hold, initialize
+        self._hold, self._initialize, self._balance = hold, initialize, balance
         self._beta, self._margin, self._options = beta, margin, options
         self.module = module
         self.pattern = nn.Module()
@@ -188,11 +192,6 @@ class DaggerRNN(nn.Module):
             read_pattern_(self._pattern(held), weight, hold_signs=self._hold == "signs")
 
     def _initial(self, held: Held) -> Tensor:
-        if any(isinstance(given, Tensor) and given.is_meta for given in (held.mask, held.signs)):
-            raise ValueError(
-                "mask or signs is a meta tensor, which has no values; make it outside "
-                "torch.device('meta'), or load a state dict"
-            )
         stored = self._stored(held)
         if self._initialize:
             return reweighted(
@@ -200,11 +199,12 @@ class DaggerRNN(nn.Module):
                 self._beta,
                 mask=held.mask,
                 signs=held.signs,
+                balance=self._balance,
                 dynamics=held.dynamics,
                 margin=self._margin,
                 **self._options,
             )
-        weight = constrain(stored, held.mask, held.signs, held.dynamics)
+        weight = constrain(stored, held.mask, held.signs, held.dynamics, self._balance)
         if not weight.isfinite().all():
             raise ValueError("the weight holds NaN or Inf; draw or load the weights first")
         if not weight.any():

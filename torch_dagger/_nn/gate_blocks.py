@@ -8,7 +8,10 @@ import torch
 from .._algorithm.path import path_options
 from .._algorithm.pipeline import dagger, rescale_only
 from .._matrix import to_edges
-from .constraints import check_weight, constrain
+from .constraints import balanced, check_weight, constrain
+
+# Small at any size, so that the diagonal, which DAGGER keeps, leaves room for the margin.
+A_DRAW = "torch.nn.init.normal_(weight, std=0.01)"
 
 
 def reweighted(
@@ -17,24 +20,32 @@ def reweighted(
     *,
     mask: Any = None,
     signs: Any = None,
+    balance: bool = False,
     dynamics: str = "discrete",
     margin: float = 0.03,
     **options: Any,
 ) -> torch.Tensor:
     """What ``dagger_`` stores in ``weight``."""
+    if balance and options.get("gain") is not None:
+        raise ValueError("balancing would change the gain afterwards; give beta, or drop balance")
     substrate = constrain(weight, mask, signs, dynamics)
     if not weight.isfinite().all():
-        raise ValueError("the weight holds NaN or Inf; draw it again before applying DAGGER")
+        raise ValueError(f"the weight holds NaN or Inf; draw it again, with {A_DRAW}")
     if not substrate.any():
-        cause = "the mask leaves no non-zero weight" if weight.any() else "the weight is all zeros"
-        raise ValueError(
-            f"{cause}, and DAGGER rearranges the values it finds; draw the weights first, with "
-            "torch.nn.init.normal_ for example"
+        cause, way_out = (
+            ("the mask leaves no non-zero weight", "put ones in the mask where the edges are")
+            if weight.any()
+            else ("the weight is all zeros", f"draw the weights first, with {A_DRAW}")
         )
-    return _by_block(
+        raise ValueError(f"{cause}, and DAGGER rearranges the values it finds; {way_out}")
+    result = _by_block(
         substrate,
         lambda block: dagger(block, beta, dynamics=dynamics, margin=margin, **options).matrix,
     )
+    if not balance:
+        return result
+    # Only now, since DAGGER deals the magnitudes out without regard to sign.
+    return rescaled(_by_block(result, balanced), dynamics=dynamics, margin=margin)
 
 
 def delay_line(

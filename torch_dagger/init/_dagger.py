@@ -17,6 +17,7 @@ def dagger_(
     *,
     mask: Any = None,
     signs: Any = None,
+    balance: bool = False,
     dynamics: str = "discrete",
     margin: float = 0.03,
     budget: float | None = None,
@@ -42,6 +43,9 @@ def dagger_(
         mask: the weight becomes zero where this is zero. It has one block's shape or the whole
             tensor's. If it has negative entries, it also prescribes the signs.
         signs: a matrix of signs, or one for each sending unit (Dale's law). 0 keeps a sign as is.
+            Booleans say which are excitatory, and a diagonal matrix stands for its diagonal.
+        balance: scale the negative edges so that they cancel the positive ones in sum. Without it,
+            mostly excitatory signs give one large eigenvalue, which takes the whole margin.
         dynamics: ``"discrete"`` for torch's RNNs, ``"leaky"`` for rate models, or ``"continuous"``.
         margin: under ``"discrete"``, the spectral radius becomes 1 − margin.
         generator: for the draws of a refinement; nothing else is random.
@@ -67,6 +71,7 @@ def dagger_init_(
     beta: float | None = DEFAULT_BETA,
     *,
     signs: Any = None,
+    balance: bool = False,
     dynamics: str = "discrete",
     margin: float = 0.03,
     budget: float | None = None,

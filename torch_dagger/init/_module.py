@@ -23,6 +23,7 @@ def dagger_module_(
     *,
     mask: Any = None,
     signs: Any = None,
+    balance: bool = False,
     dynamics: str | None = None,
     margin: float = 0.03,
     budget: float | None = None,
