@@ -54,6 +54,31 @@ def test_an_unconnected_unit_relaxes_to_its_activation(activation, at_zero):
     assert_close(rates[:, 0], at_zero * (1 - 0.9 ** torch.arange(1, 6)))
 
 
+@pytest.mark.parametrize("kind", [list, np.array, torch.tensor])
+def test_each_unit_decays_with_its_own_time_constant(kind):
+    rnn = RateRNN.from_matrix(np.zeros((3, 3)), 1, tau=kind([2, 4, 10]), dt=1)
+    _, last = rnn(torch.zeros(5, 1), torch.ones(1, 3))
+    assert_close(last[0], torch.tensor([0.5, 0.75, 0.9]) ** 5)
+    assert rnn.state_dict()["tau"].tolist() == [2, 4, 10]
+
+
+def test_noise_has_the_stationary_variance_of_its_step_also_in_eval():
+    taus = torch.tensor([1.0, 4.0])
+    rnn = RateRNN.from_matrix(np.zeros((2, 2)), 1, tau=taus, dt=0.5, noise=0.3, activation="linear")
+    _, last = rnn.eval()(torch.zeros(40, 10_000, 1))
+    assert_close(last[0].var(0), 0.3**2 / (1 - 0.25 / taus), rtol=0.05, atol=0)
+    rnn.noise = 0
+    assert not rnn(torch.zeros(3, 1))[0].any()
+
+
+def test_warns_when_the_time_constants_undo_stability():
+    # The trace of T⁻¹(W − I) is 1/τ₁ − 2/τ₂, so slow inhibition makes the pair oscillate and grow.
+    pair = np.array([[2.0, -2.0], [2.0, -1.0]])
+    RateRNN.from_matrix(pair, 1, tau=[1, 1.8], dt=0.01)
+    with pytest.warns(UserWarning, match="no dt helps"):
+        RateRNN.from_matrix(pair, 1, tau=[1, 2.2], dt=0.01)
+
+
 def test_packed_sequences_match_each_sequence_alone():
     rnn = RateRNN(3, 6)
     sequences = [torch.randn(length, 3) for length in (2, 5, 1, 5, 3)]
@@ -132,6 +157,10 @@ def test_the_wrapper_uses_leaky_dynamics():
         (lambda: RateRNN(1, 0), ValueError, "hidden_size"),
         (lambda: RateRNN(1.5, 4), TypeError, "input_size"),
         (lambda: RateRNN(1, 4, tau=0), ValueError, "tau"),
+        (lambda: RateRNN(1, 4, tau=[1, 2]), ValueError, "each of the 4"),
+        (lambda: RateRNN(1, 2, tau=[1, 0]), ValueError, "positive"),
+        (lambda: RateRNN(1, 2, tau=nn.Parameter(torch.ones(2))), ValueError, "detach"),
+        (lambda: RateRNN(1, 4, noise=-1), ValueError, "noise"),
         (lambda: RateRNN(1, 4, dt=math.nan), ValueError, "dt"),
         (lambda: RateRNN(1, 4, density=18), ValueError, "at most 1"),
         (lambda: RateRNN(1, 4, activation="elu"), ValueError, "softplus"),
