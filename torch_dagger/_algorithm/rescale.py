@@ -1,8 +1,8 @@
 """Scale the off-diagonal part N by the c that puts cN + D at the stability margin.
 
 With D = dI the abscissa is c·α(N) + d, and with D = 0 the radius is c·ρ(N), so one eigenvalue
-gives c; the paper bisects instead. A second solve checks the values as they will be stored. Any
-other diagonal makes that check the first step of a secant search.
+gives c; the paper bisects instead. Any other diagonal takes a secant search. Either way, a scale is
+accepted only once a fresh solve of the values as they will be stored has confirmed it.
 """
 
 import math
@@ -18,10 +18,15 @@ from .._spectral import Spectrum
 _MAX_SOLVES = 60
 # Once weights on cycles are this many times the gap to the margin, rounding decides what is stable.
 _MAX_WEIGHT = 1e7
+_ORDINARY_ENTRY = 100.0  # the types' tolerances are for matrices with no larger one
 
 
 class DiagonalError(ValueError):
     """The diagonal, which DAGGER never changes, rules the margin out."""
+
+
+class _Disagreement(PrecisionError):
+    """Two solves of one matrix gave different answers."""
 
 
 @dataclass(frozen=True)
@@ -72,68 +77,121 @@ def rescale_edges(
         scale, shortfall = found, None
     else:
         scale, shortfall = 1.0, "the off-diagonal part moves no eigenvalue towards instability"
-    weights = precision.store(scale * edges.weights)
-    if shortfall and not spectrum.acyclic and spectrum.bound(weights) > dynamics.target(margin):
+    stored = edges.with_weights(precision.store(scale * edges.weights))
+    if (
+        shortfall
+        and not spectrum.acyclic
+        and spectrum.recheck(stored.weights, 1e-9) > dynamics.target(margin)
+    ):
         raise PrecisionError(
             "the weights are so large that rounding decides whether the network is stable; "
             "lower beta or shrink the weights"
         )
-    return Rescaled(edges.with_weights(weights), scale, shortfall)
+    return Rescaled(stored, scale, shortfall)
 
 
 def _find_scale(
     edges: Edges, spectrum: Spectrum, dynamics: Dynamics, margin: float, precision: Precision
 ) -> float | None:
-    target = dynamics.target(margin)
-    aim, limit = precision.tolerances(margin)
-    if edges.n > 1000 and precision.name == "float32":
-        aim = limit / 4  # here one more digit would cost a third large solve
-    # Where the bound's asymptote in c starts; for a uniform diagonal, the bound itself.
-    origin = abs(edges.diagonal.mean()) if dynamics.discrete else edges.diagonal.mean()
-    gap = target - origin
-    closed_form = not (edges.diagonal.any() if dynamics.discrete else np.ptp(edges.diagonal))
-    ceiling = _MAX_WEIGHT * gap / spectrum.largest_weight()
+    while True:
+        try:
+            return _Search(edges, spectrum, dynamics, margin, precision).run()
+        except _Disagreement:
+            if not spectrum.stop_iterating():
+                raise
 
-    def miss_at(scale: float, rounded: bool, tolerance: float) -> float:
-        weights = scale * edges.weights
-        if rounded:
-            with np.errstate(over="ignore"):
-                stored = precision.round(weights)
-            weights = np.where(np.isfinite(stored), stored, weights)
-        return spectrum.bound(weights, min(tolerance, margin / 10)) - target
 
-    # In closed form the second solve only confirms; in a search the first only points the way.
-    tolerances = {0: 1e-9, 1: 1e-5} if closed_form else {0: 1e-3}
-    below, above = 0.0, math.inf
-    last_scale, last_miss = 0.0, -gap
-    best_scale, best_miss = None, math.inf
-    scale = min(gap / spectrum.rough_radius(), ceiling)
-    for solve in range(_MAX_SOLVES):
-        miss = miss_at(scale, solve > 0, tolerances.get(solve, min(10 * aim, 1e-5)))
-        if closed_form and solve == 1 and abs(miss) <= min(limit, 1e-6):
-            return scale
-        if solve:
-            stalled = abs(miss) > best_miss / 2
-            if abs(miss) < best_miss:
-                best_scale, best_miss = scale, abs(miss)
-            if best_miss <= aim or (best_miss <= limit and stalled and solve > 4):
-                return best_scale
-        if miss < -limit and scale >= ceiling:
-            return None
-        if solve or abs(miss) > 0.01:
-            below, above = (scale, above) if miss < 0 else (below, scale)
-        slope = (miss - last_miss) / (scale - last_scale) if scale != last_scale else 0.0
-        last_scale, last_miss = scale, miss
-        scale = scale - miss / slope if slope > 0 else math.inf
-        if above == math.inf:
-            scale = min(scale, 8 * last_scale if solve else 100 * last_scale, ceiling)
-        elif not below < scale < above or (solve > 8 and solve % 2):
-            scale = (below + above) / 2
-    if best_scale is not None and best_miss <= limit:
-        return best_scale
-    precision.store(last_scale * edges.weights)  # lost edges are the better explanation
-    raise PrecisionError(
-        f"in {precision.name}, rounding keeps the {dynamics.measure} {best_miss:.2g} away from "
-        f"margin={margin:g}; lower beta, raise the margin"
-        + ("" if precision.name == "float64" else " or use a wider type")
-    )
+class _Search:
+    def __init__(
+        self,
+        edges: Edges,
+        spectrum: Spectrum,
+        dynamics: Dynamics,
+        margin: float,
+        precision: Precision,
+    ) -> None:
+        self.edges, self.spectrum, self.dynamics = edges, spectrum, dynamics
+        self.margin, self.precision = margin, precision
+        self.target = dynamics.target(margin)
+        # Where the bound's asymptote in c starts; for a uniform diagonal, the bound itself.
+        origin = abs(edges.diagonal.mean()) if dynamics.discrete else edges.diagonal.mean()
+        self.gap = self.target - origin
+
+    def run(self) -> float | None:
+        """The scale, or ``None`` if no scale reaches the margin."""
+        diagonal, gap = self.edges.diagonal, self.gap
+        closed_form = not (diagonal.any() if self.dynamics.discrete else np.ptp(diagonal))
+        ceiling = _MAX_WEIGHT * gap / self.spectrum.largest_weight()
+        scale = min(gap / self.spectrum.rough_radius(), ceiling)
+        aim, limit = self.precision.tolerances(self.margin)
+        if self.edges.n > 1000 and self.precision.name == "float32":
+            aim = limit / 4  # here one more digit would cost a third large solve
+        tolerance = min(10 * aim, 1e-6, self.margin / 10) / max(gap, 1)
+        below, above = 0.0, math.inf
+        last_scale, last_miss = 0.0, -gap
+        best_scale, best_miss = scale, math.inf
+        for solve in range(_MAX_SOLVES):
+            if solve == 0:  # in a search this one only points the way
+                first = 1e-9 if closed_form else 1e-3
+                miss = self.spectrum.bound(scale * self.edges.weights, first) - self.target
+            else:
+                miss = self.miss(scale, tolerance, fresh=solve == 1)
+                # A prediction that comes true at the first try is confirmed already.
+                if solve == 1 and abs(miss) <= max(aim, min(limit, 1e-6) * closed_form):
+                    return scale
+                stalled = abs(miss) > abs(best_miss) / 2
+                if abs(miss) < abs(best_miss):
+                    best_scale, best_miss = scale, miss
+                if abs(best_miss) <= (self.limit(best_scale) if stalled and solve > 4 else aim):
+                    break
+                if solve == 12 and scale < ceiling:  # a slow search may be chasing noise
+                    self.confirm(scale, miss, tolerance, abs(miss) / 10)
+            if miss < -limit and scale >= ceiling:
+                return None
+            if solve or abs(miss) > 0.01 * max(gap, 1):
+                below, above = (scale, above) if miss < 0 else (below, scale)
+            slope = (miss - last_miss) / (scale - last_scale) if scale != last_scale else 0.0
+            last_scale, last_miss = scale, miss
+            scale = scale - miss / slope if slope > 0 else math.inf
+            if above == math.inf:
+                scale = min(scale, 8 * last_scale if solve else 100 * last_scale, ceiling)
+            elif not below < scale < above or (solve > 8 and solve % 2):
+                scale = (below + above) / 2
+        if self.confirm(best_scale, best_miss, tolerance) <= self.limit(best_scale):
+            return best_scale
+        self.precision.store(last_scale * self.edges.weights)  # lost edges explain it better
+        name = self.precision.name
+        raise PrecisionError(
+            f"in {name}, rounding keeps the {self.dynamics.measure} {abs(best_miss):.2g} away from "
+            f"margin={self.margin:g}; lower beta, raise the margin"
+            + ("" if name == "float64" else " or use a wider type")
+        )
+
+    def limit(self, scale: float) -> float:
+        """The largest miss allowed. Rounding errors grow with the entries, and so does this."""
+        usual = self.precision.tolerances(self.margin)[1]
+        stiff = usual * self.spectrum.largest_entry(scale) / _ORDINARY_ENTRY
+        return max(usual, min(stiff, self.margin / 100))
+
+    def miss(self, scale: float, tolerance: float, fresh: bool) -> float:
+        """How far from the target the values that would be stored are."""
+        weights = scale * self.edges.weights
+        with np.errstate(over="ignore"):
+            stored = self.precision.round(weights)
+        finite = np.isfinite(stored)
+        weights = stored if finite.all() else np.where(finite, stored, weights)
+        solve = self.spectrum.recheck if fresh else self.spectrum.bound
+        return solve(weights, tolerance) - self.target
+
+    def confirm(self, scale: float, miss: float, tolerance: float, slack: float = 0.0) -> float:
+        """The larger of ``miss`` and that of a fresh solve, which must agree with it."""
+        again = self.miss(scale, tolerance, fresh=True)
+        if abs(again - miss) > max(self.limit(scale) / 2, slack):
+            raise _Disagreement(
+                f"two solves disagree on the {self.dynamics.measure} of the result, "
+                f"{self.target + miss:.7g} against {self.target + again:.7g}, so "
+                f"margin={self.margin:g} cannot be promised. Its eigenvalues are too sensitive "
+                "for float64, as on some long bands; change beta, use fewer units or add a few "
+                "long-range edges"
+            )
+        return max(abs(miss), abs(again))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 
 MAX_UNITS = 10_000_000
@@ -31,6 +32,11 @@ class Edges:
         """Whether an n × n array takes no more memory than this list."""
         return 2 * self.weights.size >= self.n**2
 
+    @property
+    def dense_units(self) -> int:
+        """The size of the dense matrix that products use, or 0 if they use a sparse one."""
+        return self.n if self.is_dense else 0
+
     def with_weights(self, weights: np.ndarray) -> "Edges":
         return replace(self, weights=weights)
 
@@ -48,17 +54,24 @@ class Edges:
     def to_sparse(self) -> sparse.csr_array:
         return self.adjacency() + sparse.diags_array(self.diagonal, format="csr")
 
-    def to_dense(self) -> np.ndarray:
-        dense = self.adjacency().toarray()
+    def to_dense(self, dtype: DTypeLike = float) -> np.ndarray:
+        dense = self.adjacency(self.weights.astype(dtype, copy=False)).toarray()
         np.fill_diagonal(dense, self.diagonal)
         return dense
 
-    def to_operator(self) -> np.ndarray | sparse.sparray:
+    def to_operator(self, dtype: DTypeLike = float) -> np.ndarray | sparse.sparray:
         """The whole matrix, in the form that multiplies vectors fastest."""
-        return self.to_dense() if self.is_dense else cache_friendly(self.to_sparse())
+        if self.is_dense:
+            return self.to_dense(dtype)
+        matrix = self.to_sparse() if self.diagonal.any() else self.adjacency()
+        return _cache_friendly(matrix.astype(dtype, copy=False))
+
+    def off_diagonal(self, values: np.ndarray) -> np.ndarray | sparse.sparray:
+        """An operator that holds ``values`` on the edges and nothing on the diagonal."""
+        return replace(self, weights=values, diagonal=np.zeros(self.n)).to_operator(values.dtype)
 
 
-def cache_friendly(matrix: sparse.csr_array) -> sparse.sparray:
+def _cache_friendly(matrix: sparse.csr_array) -> sparse.sparray:
     """``matrix`` in strips of columns, so that a product reads its vector from the cache."""
     if matrix.shape[1] < 4 * _STRIP:
         return matrix

@@ -1,7 +1,7 @@
 """Eigenvalues and gains, which know nothing of DAGGER."""
 
 from .components import strong_components
-from .spectrum import Spectrum, spectral_bound
+from .spectrum import Spectrum, confirmed_bound, spectral_bound
 from .transient import propagator
 
-__all__ = ["Spectrum", "propagator", "spectral_bound", "strong_components"]
+__all__ = ["Spectrum", "confirmed_bound", "propagator", "spectral_bound", "strong_components"]

@@ -1,30 +1,47 @@
 """The spectral radius or abscissa of a matrix, one strong component at a time."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import norm
 
-from .._matrix.edges import Edges, cache_friendly
+from .._matrix.edges import Edges
+from .._matrix.threads import threads_for
+from .._support import warn_caller
+from .arnoldi import NotConverged, estimate_radius
 from .balance import balancing_factors
 from .components import strong_components
-from .iterative import (
-    NotConverged,
-    estimate_radius,
-    exponential_abscissa,
-    iterative_abscissa,
-    iterative_radius,
-)
+from .iterative import iterative_abscissa, iterative_radius
+from .two_sided import TwoSided
 
 DENSE_UNITS = 150  # LAPACK is the fastest solver up to here
-EXPONENTIAL_UNITS = 400  # then a matrix exponential, for the abscissa
-FALLBACK_UNITS = 4096  # LAPACK stands in, up to here, where iteration does not converge
+ITERATIVE_UNITS = 400  # and up to here the next best, if the float32 solver gives up
+FALLBACK_UNITS = 4096  # it stands in, up to here, where iteration fails
+
+Solver = Callable[[Edges, float], float]
 
 
 def spectral_bound(edges: Edges, discrete: bool) -> float:
-    """The spectral radius if ``discrete``, else the abscissa."""
+    """The spectral radius if ``discrete``, else the abscissa, from one solve."""
     return Spectrum(edges, discrete).bound(edges.weights)
+
+
+def confirmed_bound(edges: Edges, discrete: bool) -> float:
+    """The same from two solves, with a warning if they disagree."""
+    spectrum = Spectrum(edges, discrete)
+    while True:
+        first, second = spectrum.bound(edges.weights), spectrum.recheck(edges.weights, 1e-7)
+        if abs(first - second) <= 1e-5 * max(abs(first), spectrum.largest_entry() / 10):
+            return first
+        if not spectrum.stop_iterating():
+            warn_caller(
+                f"the spectral {'radius' if discrete else 'abscissa'} is uncertain: two solves "
+                f"give {first:.6g} and {second:.6g}, as the eigenvalues of this matrix are too "
+                "sensitive for float64"
+            )
+            return first
 
 
 class Spectrum:
@@ -33,30 +50,58 @@ class Spectrum:
     def __init__(self, edges: Edges, discrete: bool) -> None:
         self._discrete = discrete
         self._rng = np.random.default_rng(0)
-        self._starts: dict[int, np.ndarray] = {}
-        self._stubborn: set[int] = set()
+        self._solvers: dict[int, list[Solver]] = {}  # for each component, those not yet given up
         component = strong_components(edges)
         self._limits = np.concatenate([[0], np.cumsum(np.bincount(component))])
         self._picks, self._blocks = _block_diagonal(edges, component)
         self.acyclic = not self._blocks.weights.size
-        self._factors = self._blocks.weights if self.acyclic else balancing_factors(self._blocks)
-        self._blocks = self._blocks.with_weights(self._blocks.weights * self._factors)
+        with threads_for(edges.dense_units):
+            self._factors = None if self.acyclic else balancing_factors(self._blocks)
+        self._blocks = self._balanced(edges.weights)
 
     def largest_weight(self) -> float:
         """The largest balanced weight on a cycle, which sets the size of rounding errors."""
-        return float(self._blocks.magnitudes.max())
+        return float(max(self._blocks.weights.max(initial=0), -self._blocks.weights.min(initial=0)))
+
+    def largest_entry(self, scale: float = 1.0) -> float:
+        """The same with the weights scaled and the diagonal included."""
+        return max(scale * self.largest_weight(), float(np.abs(self._blocks.diagonal).max()))
 
     def rough_radius(self) -> float:
         """Within a modest factor of the radius of the off-diagonal part."""
-        off_diagonal = cache_friendly(self._blocks.adjacency())
-        return estimate_radius(off_diagonal, self._rng) or self.largest_weight()
+        with threads_for(self._blocks.dense_units):
+            off_diagonal = self._blocks.off_diagonal(self._blocks.weights)
+            return estimate_radius(off_diagonal, self._rng) or self.largest_weight()
 
     def bound(self, weights: np.ndarray, tolerance: float = 1e-9) -> float:
-        blocks = self._blocks.with_weights(weights[self._picks] * self._factors)
+        return self._bound(self._balanced(weights), tolerance, shaken=False)
+
+    def recheck(self, weights: np.ndarray, tolerance: float) -> float:
+        """A solve whose errors are independent of those before it."""
+        return self._bound(self._balanced(weights), tolerance, shaken=True)
+
+    def stop_iterating(self) -> bool:
+        """Use LAPACK from now on, where it can be used. False if that changes nothing."""
+        sizes = np.diff(self._limits)
+        changed = [
+            index
+            for index, solvers in self._solvers.items()
+            if solvers and sizes[index] <= FALLBACK_UNITS
+        ]
+        self._solvers |= {index: [] for index in changed}
+        return bool(changed)
+
+    def _balanced(self, weights: np.ndarray) -> Edges:
+        picked = weights[self._picks]
+        return self._blocks.with_weights(
+            picked if self._factors is None else picked * self._factors
+        )
+
+    def _bound(self, blocks: Edges, tolerance: float, shaken: bool) -> float:
         own = self._measure(blocks.diagonal)
         sizes = np.diff(self._limits)
         if sizes.size == 1 and not self.acyclic:
-            return self._solve(0, blocks, tolerance)
+            return self._solve(0, blocks, tolerance, shaken)
         best = own[self._limits[:-1][sizes == 1]].max(initial=-np.inf)
         # Gershgorin's discs spare most of a connectome's many small components a solve.
         reach = own + np.bincount(blocks.receivers, blocks.magnitudes, blocks.n)
@@ -65,21 +110,24 @@ class Spectrum:
             if ceilings[index] <= best:
                 break
             block = _slice(blocks, *self._limits[index : index + 2].tolist())
-            best = max(best, self._solve(index, block, tolerance))
+            best = max(best, self._solve(index, block, tolerance, shaken))
         return float(best)
 
     @property
     def _measure(self) -> Callable[[np.ndarray], np.ndarray]:
         return np.abs if self._discrete else np.real
 
-    def _solve(self, index: int, block: Edges, tolerance: float) -> float:
+    def _solve(self, index: int, block: Edges, tolerance: float, shaken: bool) -> float:
         if block.weights.size == block.n and np.ptp(block.diagonal) == 0:
             return float(self._measure(_ring_eigenvalues(block)).max())
-        if block.n > DENSE_UNITS and index not in self._stubborn:
-            try:
-                return self._iterate(index, block, tolerance)
-            except NotConverged:
-                self._stubborn.add(index)
+        # Tolerances are relative, so no iteration would converge on an abscissa near zero.
+        shift = 0.0 if self._discrete else float(block.diagonal.mean())
+        block = replace(block, diagonal=block.diagonal - shift)
+        solvers = self._solvers.setdefault(index, self._iterative_solvers(block.n))
+        while solvers:
+            with threads_for(block.dense_units), suppress(NotConverged):
+                return solvers[0](block, tolerance) + shift
+            del solvers[0]
         if block.n > FALLBACK_UNITS:
             raise RuntimeError(
                 f"the eigensolver did not converge on a strong component of {block.n:,} units, "
@@ -87,25 +135,20 @@ class Spectrum:
                 f"the dense solver takes at most {FALLBACK_UNITS:,}; use a smaller network, or "
                 "add a few long-range edges"
             )
-        return float(self._measure(np.linalg.eigvals(block.to_dense())).max())
+        dense = block.to_dense()
+        with threads_for(block.n):
+            if shaken:
+                # LAPACK would repeat its errors. A few times its own rounding shows their size.
+                size = 8 * np.finfo(float).eps * norm(dense.ravel()) / block.n
+                dense += size * self._rng.standard_normal(dense.shape)
+            return float(self._measure(np.linalg.eigvals(dense)).max()) + shift
 
-    def _iterate(self, index: int, block: Edges, tolerance: float) -> float:
-        if not self._discrete:
-            # ARPACK's tolerance is relative, so it cannot converge on an eigenvalue near zero.
-            shift = block.diagonal.mean()
-            centred = replace(block, diagonal=block.diagonal - shift)
-            if block.n <= EXPONENTIAL_UNITS:
-                return exponential_abscissa(centred.to_dense(), self._rng, tolerance) + shift
-            return iterative_abscissa(centred.to_operator(), self._rng, tolerance) + shift
-        size = norm(block.weights) / block.n**0.5 + np.abs(block.diagonal).max()
-        start = self._rng.standard_normal(block.n)
-        if index in self._starts:
-            start = self._starts[index] + 1e-3 * start / norm(start)
-        matrix = block.to_operator()
-        if tolerance >= 1e-3 and block.is_dense:
-            matrix = matrix.astype(np.float32)  # a rough solve, at half the memory traffic
-        radius, self._starts[index] = iterative_radius(matrix, size, start, tolerance)
-        return radius
+    def _iterative_solvers(self, n: int) -> list[Solver]:
+        rng, careful = self._rng, iterative_radius if self._discrete else iterative_abscissa
+        solvers: list[Solver] = [TwoSided(self._discrete, rng).solve] if n > DENSE_UNITS else []
+        if n > ITERATIVE_UNITS:
+            solvers.append(lambda block, tolerance: careful(block.to_operator(), rng, tolerance))
+        return solvers
 
 
 def _ring_eigenvalues(ring: Edges) -> np.ndarray:

@@ -7,19 +7,19 @@ from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
 from .._matrix.convert import to_edges
-from .._spectral import spectral_bound
+from .._spectral import confirmed_bound
 
 _DENSE_UP_TO = 500
 
 
 def spectral_abscissa(matrix: Any) -> float:
     """α(A) = max Re λ, the growth rate of ‖exp(At)‖₂ as t → ∞."""
-    return spectral_bound(to_edges(matrix), discrete=False)
+    return confirmed_bound(to_edges(matrix), discrete=False)
 
 
 def spectral_radius(matrix: Any) -> float:
     """ρ(W) = max |λ|, the growth factor per step of ‖Wᵏ‖₂ as k → ∞."""
-    return spectral_bound(to_edges(matrix), discrete=True)
+    return confirmed_bound(to_edges(matrix), discrete=True)
 
 
 def numerical_abscissa(matrix: Any) -> float:

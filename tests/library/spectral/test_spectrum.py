@@ -6,8 +6,8 @@ from scipy import sparse
 
 from torch_dagger import dagger
 from torch_dagger._matrix.convert import to_edges
-from torch_dagger._spectral import spectral_bound, spectrum
-from torch_dagger._spectral.iterative import NotConverged
+from torch_dagger._spectral import spectral_bound, spectrum, two_sided
+from torch_dagger._spectral.arnoldi import NotConverged
 from torch_dagger.diagnostics import peak_gain
 
 
@@ -26,6 +26,10 @@ def circulant(n, weights):
     )
 
 
+def give_up(*args):
+    raise NotConverged
+
+
 def assert_bounds(matrix, values, tolerance=1e-7):
     edges = to_edges(matrix)
     assert spectral_bound(edges, discrete=True) == pytest.approx(np.abs(values).max(), tolerance)
@@ -35,7 +39,10 @@ def assert_bounds(matrix, values, tolerance=1e-7):
 @pytest.mark.parametrize("seed", range(40))
 def test_iterative_solvers_agree_with_lapack_at_a_crowded_edge(monkeypatch, seed):
     monkeypatch.setattr(spectrum, "FALLBACK_UNITS", 0)
-    monkeypatch.setattr(spectrum, "EXPONENTIAL_UNITS", 400 * (seed % 4 == 0))
+    monkeypatch.setattr(spectrum, "ITERATIVE_UNITS", 0)
+    monkeypatch.setattr(two_sided, "EXPONENTIAL_UNITS", 400 * (seed % 4 == 0))
+    if seed % 4 == 3:
+        monkeypatch.setattr(two_sided.TwoSided, "solve", give_up)
     matrix = random_sparse(300, [5, 20, 60][seed % 3], seed)
     if seed % 5:
         matrix = dagger(matrix, [0, 2, 6, 15][seed % 5 - 1], dynamics="leaky").matrix
@@ -90,11 +97,7 @@ def test_many_components_and_a_diagonal():
 
 
 def test_without_convergence_it_falls_back_or_raises(monkeypatch):
-    def give_up(*args):
-        raise NotConverged
-
-    monkeypatch.setattr(spectrum, "exponential_abscissa", give_up)
-    monkeypatch.setattr(spectrum, "iterative_radius", give_up)
+    monkeypatch.setattr(two_sided.TwoSided, "solve", give_up)
     matrix = random_sparse(200, 10, 0)
     assert_bounds(matrix, np.linalg.eigvals(matrix.toarray()))
     monkeypatch.setattr(spectrum, "FALLBACK_UNITS", 100)

@@ -1,0 +1,112 @@
+"""The leading eigenvalue of one large block to float64's accuracy, at float32's price.
+
+The right and left eigenvectors x and y are found in float32, each from a random start of its own.
+The quotient yᵀWx / yᵀx, taken in float64, then errs by the product of their errors, and yᵀx shows
+whether the eigenvalue is well enough conditioned to be trusted. If not, the solver gives up.
+"""
+
+from math import factorial
+from typing import Any
+
+import numpy as np
+from scipy.linalg import norm
+
+from .._matrix.edges import Edges
+from .arnoldi import NotConverged, estimate_radius, leading_pair, power_of
+
+EXPONENTIAL_UNITS = 600  # up to here a matrix exponential pays, for the abscissa
+_POWER = 8
+_RESIDUAL = 1e-6
+_SEPARATION = 0.01  # the next eigenvalue is taken to be this close, relative to the leading one
+
+
+class TwoSided:
+    """Solves one block again and again. A new solve finds one vector afresh and keeps one."""
+
+    def __init__(self, discrete: bool, rng: np.random.Generator) -> None:
+        self._discrete, self._rng = discrete, rng
+        self._vectors: dict[bool, np.ndarray] = {}  # by whether it is the left one
+        self._left = True
+
+    def solve(self, block: Edges, tolerance: float) -> float:
+        operator = self._operator(block)
+        for _ in range(2):
+            self._left = not self._left
+            self._vectors[self._left] = self._eigenvector(operator, block.n)
+            if len(self._vectors) == 2:
+                value, first_order, second_order = _quotient(block, self._vectors, self._left)
+            elif tolerance >= 1e-3:
+                value, first_order, second_order = _rough(block, self._vectors[self._left]), 0, 0
+            else:
+                continue
+            size = abs(value) if self._discrete else value.real
+            if first_order <= 3e-4 * size and second_order <= tolerance * _SEPARATION * size**2:
+                return size
+        raise NotConverged
+
+    def _operator(self, block: Edges) -> tuple[Any, float | None]:
+        """A matrix with the block's eigenvectors, and its radius if the largest is wanted."""
+        exponential = not self._discrete and block.n <= EXPONENTIAL_UNITS
+        with np.errstate(over="ignore", invalid="ignore"):
+            matrix = block.to_dense(np.float32) if exponential else block.to_operator(np.float32)
+            if not (self._discrete or exponential):
+                return matrix, None
+            radius = estimate_radius(matrix, self._rng)
+            if not radius:
+                raise NotConverged
+            return (_exponential(matrix / radius), np.e**2) if exponential else (matrix, radius)
+
+    def _eigenvector(self, operator: tuple[Any, float | None], n: int) -> np.ndarray:
+        matrix, radius = operator
+        matrix = matrix.T if self._left else matrix
+        start = self._rng.standard_normal(n, np.float32)
+        if radius is None:
+            return leading_pair(lambda vector: matrix @ vector, start, _RESIDUAL, rightmost=True)[1]
+        return leading_pair(power_of(matrix, _POWER, radius), start, _RESIDUAL)[1]
+
+
+def _exponential(matrix: np.ndarray) -> np.ndarray:
+    """exp(2·matrix) for a radius near 1. Only eigenvalues need be exact, so six Taylor terms do."""
+    step = matrix / 4
+    square = step @ step
+    cube = square @ step
+    result = cube / factorial(6)
+    for order in (3, 0):
+        result += step / factorial(order + 1) + square / factorial(order + 2)
+        result.flat[:: len(matrix) + 1] += 1 / factorial(order)
+        result = result @ cube if order else np.linalg.matrix_power(result, 8)
+    return result
+
+
+def _product(block: Edges, vector: np.ndarray, left: bool) -> np.ndarray:
+    matrix = block.adjacency().T if left else block.adjacency()
+    imaginary = 1j * (matrix @ vector.imag) if vector.imag.any() else 0
+    return matrix @ vector.real + imaginary + block.diagonal * vector
+
+
+def _rough(block: Edges, right: np.ndarray) -> complex:
+    image = _product(block, right, left=False)
+    value = np.vdot(right, image)
+    if norm(image - value * right) > 1e-3 * abs(value):
+        raise NotConverged
+    return complex(value)
+
+
+def _quotient(
+    block: Edges, vectors: dict[bool, np.ndarray], fresh: bool
+) -> tuple[complex, float, float]:
+    """The eigenvalue, the error that the fresh vector alone allows, and that of both together."""
+    right, left = vectors[False], vectors[True]
+    # Of a complex pair, the two solves may have found different members.
+    left = max(left, left.conj(), key=lambda candidate: abs(candidate @ right))
+    overlap = left @ right
+    if abs(overlap) < 1e-4:
+        return 0j, np.inf, np.inf
+    images = {False: _product(block, right, left=False), True: _product(block, left, left=True)}
+    value = left @ images[False] / overlap
+    residuals = {
+        False: norm(images[False] - value * right),
+        True: norm(images[True] - value * left),
+    }
+    error = residuals[fresh] / abs(overlap)
+    return complex(value), error, error * residuals[not fresh]
