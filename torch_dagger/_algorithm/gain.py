@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from itertools import pairwise
 
+import numpy as np
+
 from .._matrix.dynamics import Dynamics
 from .._matrix.edges import Edges
 from .._matrix.precision import PrecisionError
@@ -18,6 +20,8 @@ def beta_for_gain(
     gain: float,
     dynamics: Dynamics,
     report: Callable[[str], object],
+    inputs: np.ndarray | None = None,
+    outputs: np.ndarray | None = None,
 ) -> float:
     """The β at which ``build(β)`` has peak gain ``gain``.
 
@@ -27,7 +31,7 @@ def beta_for_gain(
 
     def measure(beta: float) -> None:
         report(f"measuring the gain at beta={beta:.3g}")
-        gains[beta] = find_peak(build(beta), dynamics).gain
+        gains[beta] = find_peak(build(beta), dynamics, inputs, outputs).gain
 
     measure(0.0)
     ceiling = _MAX_BETA  # becomes the lowest β that the number type cannot hold

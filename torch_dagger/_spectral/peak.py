@@ -1,18 +1,30 @@
 """The peak gain of a stable system: sup ‖exp(At)‖₂, or max ‖Wᵏ‖₂."""
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import norm
 
-from .._matrix import get_dynamics, to_edges
-from .._matrix.dynamics import Dynamics
+from .._matrix.convert import to_edges
+from .._matrix.dynamics import Dynamics, get_dynamics
 from .._matrix.edges import Edges
+from .._matrix.pathway import checked_units, downstream, upstream, warn_of_unreached
+from .._matrix.threads import threads_for
+from .flow import Flow, Unsuited
+from .flow_krylov import KrylovFlow
+from .flow_stiff import MAX_STIFF_UNITS, StiffFlow
 from .peak_dense import dense_peak
-from .peak_iterative import iterative_peak
+from .peak_iterative import Candidate, search_peak
 from .spectrum import spectral_bound
 
 DENSE_PEAK_UNITS = 600
+ROUGH_SEARCH_EDGES = 20_000  # with fewer, a product costs less than its bookkeeping
+_STIFF_AFTER = 5  # products in one response, for each unit
+
+Units = np.ndarray | slice
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +32,8 @@ class Peak:
     """The largest amplification of any input.
 
     Attributes:
-        gain: the factor by which the state's norm grows; 1 if it never does.
+        gain: the factor by which the state's norm grows; 1 if it never does. A pathway's can be
+            below 1.
         time: when; a whole number of steps under ``"discrete"``.
         input: the unit vector that is amplified most.
         output: the unit vector along which the state then lies.
@@ -32,16 +45,20 @@ class Peak:
     output: np.ndarray
 
 
-def peak_gain(matrix: Any, *, dynamics: str = "continuous") -> Peak:
+def peak_gain(
+    matrix: Any, *, dynamics: str = "continuous", inputs: Any = None, outputs: Any = None
+) -> Peak:
     """The peak of ‖exp(At)‖₂ over time, or of ‖Wᵏ‖₂ over steps, to a relative 1e-3.
 
-    Up to 600 units all times are searched. Above that the exponential is never formed, and the
-    result is the best of several local searches: a gain that ``Peak.input`` really reaches.
+    Up to 600 units all times are searched. Above that, and for a pathway, the result is the best
+    of several local searches: a gain that ``Peak.input`` really reaches.
 
     Args:
         matrix: a square NumPy array, SciPy sparse matrix or tensor, stable under ``dynamics``.
         dynamics: ``"continuous"`` (dx/dt = Ax), ``"leaky"`` (dx/dt = −x + Wx) or ``"discrete"``
             (x ← Wx, as in ``torch.nn.RNN``).
+        inputs: the indices of the units at which the input enters; by default all.
+        outputs: those of the units that are read. A warning names any that no path reaches.
 
     Example:
         >>> peak = peak_gain([[0.0, 0.0], [5.0, 0.0]], dynamics="discrete")
@@ -50,6 +67,7 @@ def peak_gain(matrix: Any, *, dynamics: str = "continuous") -> Peak:
     """
     system = get_dynamics(dynamics)
     edges = to_edges(matrix)
+    ends = checked_units("inputs", inputs, edges.n), checked_units("outputs", outputs, edges.n)
     bound = spectral_bound(edges, system.discrete)
     if bound >= system.boundary - 1e-13 * abs(edges.diagonal.mean() - system.boundary):
         raise ValueError(
@@ -58,16 +76,71 @@ def peak_gain(matrix: Any, *, dynamics: str = "continuous") -> Peak:
             "dynamics='discrete' and a rate model or connectome dynamics='leaky'; if dynamics is "
             "right, scale the weights down"
         )
-    return find_peak(edges, system)
+    if inputs is not None and outputs is not None:
+        warn_of_unreached(edges, *ends)
+    return find_peak(edges, system, *ends)
 
 
-def find_peak(edges: Edges, dynamics: Dynamics) -> Peak:
+def find_peak(
+    edges: Edges,
+    dynamics: Dynamics,
+    inputs: np.ndarray | None = None,
+    outputs: np.ndarray | None = None,
+) -> Peak:
     """The peak of a system that is known to be stable."""
     system = replace(edges, diagonal=edges.diagonal - dynamics.leak)
-    with np.errstate(over="ignore", invalid="ignore"):
-        if edges.n <= DENSE_PEAK_UNITS:
+    inputs, outputs = (np.arange(edges.n) if ends is None else ends for ends in (inputs, outputs))
+    with np.errstate(over="ignore", invalid="ignore"), threads_for(edges.dense_units):
+        if min(inputs.size, outputs.size) < edges.n:
+            gain, time, source, sink = _pathway_peak(system, dynamics.discrete, inputs, outputs)
+        elif edges.n <= DENSE_PEAK_UNITS:
             gain, time, source, sink = dense_peak(system.to_dense(), dynamics.discrete)
         else:
-            gain, time, source, sink = iterative_peak(system, dynamics.discrete)
+            gain, time, source, sink = _search(system, dynamics.discrete, slice(None), slice(None))
     sign = np.sign(source[np.abs(source).argmax()])
     return Peak(float(gain), int(time) if dynamics.discrete else time, sign * source, sign * sink)
+
+
+def _pathway_peak(
+    system: Edges, discrete: bool, inputs: np.ndarray, outputs: np.ndarray
+) -> tuple[float, float, np.ndarray, np.ndarray]:
+    """Only the units on a path from the inputs to the outputs matter."""
+    kept = np.flatnonzero(downstream(system, inputs) & upstream(system, outputs))
+    source, sink = np.zeros((2, system.n))
+    if not kept.size:
+        source[inputs[0]] = sink[outputs[0]] = 1
+        return 0.0, 0.0, source, sink
+    ends = (np.flatnonzero(np.isin(kept, units)) for units in (inputs, outputs))
+    between = to_edges(system.to_sparse()[kept][:, kept])
+    gain, time, source[kept], sink[kept] = _search(between, discrete, *ends)
+    return gain, time, source, sink
+
+
+def _search(
+    system: Edges, discrete: bool, inputs: Units, outputs: Units
+) -> tuple[float, float, np.ndarray, np.ndarray]:
+    """Search with the cheapest flow that suits the system."""
+    shift = 0.0 if discrete else float(system.diagonal.mean())
+    centred = replace(system, diagonal=system.diagonal - shift)
+    budget = _STIFF_AFTER * max(system.n, 1000) if system.n <= MAX_STIFF_UNITS else math.inf
+    exact = Flow(centred.to_operator(), discrete, shift, budget)
+    if not discrete and isinstance(inputs, slice) and system.weights.size >= ROUGH_SEARCH_EDGES:
+        with suppress(Unsuited):
+            rough = KrylovFlow(centred.to_operator(np.float32), discrete, shift)
+            claimed = search_peak(rough, inputs, outputs)
+            found = _response(exact, claimed, outputs)
+            if math.isclose(found[0], claimed.gain, rel_tol=5e-4):
+                return found
+    with suppress(Unsuited):
+        return _response(exact, search_peak(exact, inputs, outputs), outputs)
+    stiff = StiffFlow(system.to_dense(), discrete)
+    return _response(stiff, search_peak(stiff, inputs, outputs), outputs)
+
+
+def _response(
+    flow: Flow, best: Candidate, outputs: Units
+) -> tuple[float, float, np.ndarray, np.ndarray]:
+    source, response = best.source / norm(best.source), np.zeros(best.source.size)
+    response[outputs] = flow.advance(source, best.time)[outputs]
+    gain = float(norm(response))
+    return gain, best.time, source, response / (gain or 1.0)

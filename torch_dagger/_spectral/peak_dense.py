@@ -13,6 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigvalsh, norm, schur
 
+from .flow_stiff import first_step
+
 _TOLERANCE = 3e-4
 _MAX_SAMPLES = 1_000_000
 
@@ -90,21 +92,13 @@ class _Search:
 
     def _doublings(self) -> list[_Sample]:
         """Samples at h, 2h, 4h, … until the norm is down to 1."""
-        if self.discrete:
-            time, change = 1.0, self.matrix - self.identity
-        else:
-            # A Frobenius norm of 1/32 makes seven Taylor terms exact and hides no peak before h.
-            time = 1 / (32 * float(norm(self.matrix.ravel())))
-            change = np.zeros_like(self.matrix)
-            for term in range(7, 0, -1):
-                change = (self.matrix * (time / term)) @ (self.identity + change)
+        time, change = first_step(self.matrix, self.discrete)
         samples = [self._sample(time, self.matrix if self.discrete else self.identity + change)]
         while self.horizon == math.inf:
             time *= 2
             if self.discrete:
                 propagator = samples[-1].propagator @ samples[-1].propagator
             else:
-                # Squaring E − I instead of E keeps the digits that a tiny first step lives in.
                 change = 2 * change + change @ change
                 propagator = self.identity + change
             if self.wary and self.best.size < 1e12:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.linalg import block_diag, expm
-from scipy.stats import ortho_group
+from scipy.stats import ortho_group, poisson
 
 from torch_dagger import dagger
 from torch_dagger._spectral import peak as peak_module
@@ -10,10 +10,14 @@ from torch_dagger.diagnostics import peak_gain
 from torch_dagger.substrates import random_substrate
 
 
-@pytest.fixture(params=["dense", "iterative"])
+@pytest.fixture(params=["dense", "exact flow", "rough flow", "stiff flow"])
 def solver(request, monkeypatch):
-    if request.param == "iterative":
+    if request.param != "dense":
         monkeypatch.setattr(peak_module, "DENSE_PEAK_UNITS", 0)
+    if request.param == "rough flow":
+        monkeypatch.setattr(peak_module, "ROUGH_SEARCH_EDGES", 0)
+    if request.param == "stiff flow":
+        monkeypatch.setattr(peak_module, "_STIFF_AFTER", 0)
 
 
 def jordan(decay, coupling):
@@ -49,7 +53,7 @@ def test_an_early_and_a_late_peak(solver, late_coupling):
     assert gain == pytest.approx(max(early[1], late[1]), rel=1e-3)
 
 
-def test_a_stiff_system():
+def test_a_stiff_system(solver):
     slow, gain, _ = jordan(1e-3, 1)
     assert peak_gain(block_diag(slow, -1e7)).gain == pytest.approx(gain, rel=1e-3)
 
@@ -116,3 +120,49 @@ def test_a_large_sparse_system():
 def test_an_unstable_matrix_names_dynamics(matrix, dynamics):
     with pytest.raises(ValueError, match=f"not stable under dynamics='{dynamics}'"):
         peak_gain(matrix, dynamics=dynamics)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_a_pathway_against_a_fine_grid(seed):
+    dynamics, rng = ["leaky", "discrete"][seed % 2], np.random.default_rng(seed)
+    substrate = random_substrate(30, 0.15, seed=seed) + np.eye(30) + 0.1 * np.eye(30, k=-1)
+    substrate[0, -1] = 0.1
+    matrix = dagger(substrate, seed // 3, dynamics=dynamics).matrix
+    inputs, outputs = np.split(rng.permutation(30)[: 2 + seed], 2 if seed % 2 == 0 else [1])
+    inputs = None if seed == 15 else inputs
+    step = matrix if dynamics == "discrete" else expm(0.02 * (matrix - np.eye(30)))
+    states, norms = np.eye(30)[:, slice(None) if inputs is None else inputs], []
+    for _ in range(3000):
+        norms.append(states[outputs])
+        states = step @ states
+    peak = peak_gain(matrix, dynamics=dynamics, inputs=inputs, outputs=outputs)
+    assert peak.gain == pytest.approx(np.linalg.norm(norms, 2, axis=(1, 2)).max(), rel=1e-3)
+    assert set(np.flatnonzero(peak.output)) <= set(outputs)
+    assert inputs is None or set(np.flatnonzero(peak.input)) <= set(inputs)
+
+
+@pytest.mark.parametrize("link", [0.3, 1.2])
+def test_the_far_end_of_a_delay_line(link):
+    line, ends = link * np.eye(60, k=-1), {"inputs": [3], "outputs": [53]}
+    peak = peak_gain(line, dynamics="discrete", **ends)
+    assert (peak.gain / link**50, peak.time) == (pytest.approx(1), 50)
+    # In continuous time the response is a Poisson probability, largest at t = 50.
+    gain = peak_gain(line, dynamics="leaky", **ends).gain
+    assert gain / (link**50 * poisson.pmf(50, 50)) == pytest.approx(1, rel=1e-3)
+
+
+def test_outputs_that_no_path_reaches_are_named():
+    line = np.eye(5, k=-1)
+    with pytest.warns(UserWarning, match="2 of the 3 outputs: units 0, 1$"):
+        assert peak_gain(line, dynamics="discrete", inputs=[2], outputs=[0, 1, 4]).gain == 1
+    with pytest.warns(UserWarning, match="1 of the 1 outputs"):
+        assert peak_gain(line, dynamics="discrete", inputs=[2], outputs=[0]).gain == 0
+
+
+@pytest.mark.parametrize(
+    ("inputs", "message"),
+    [([], "no unit"), ([2], "0 to 1"), ([-1], "0 to 1"), ([1, 1], "once"), (["AVAL"], "indices")],
+)
+def test_bad_units_are_refused(inputs, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        peak_gain(-np.eye(2), inputs=inputs)
