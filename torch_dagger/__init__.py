@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
     from . import diagnostics, init, io, plot, substrates
     from ._algorithm import Result, dagger
-    from ._nn import DaggerRNN, RateRNN
+    from ._nn import DaggerRNN, RateRNN, SparseRateRNN
     from .init import dagger_init_
 
 __version__ = "0.1.0"
@@ -18,6 +18,7 @@ __all__ = [
     "DaggerRNN",
     "RateRNN",
     "Result",
+    "SparseRateRNN",
     "dagger",
     "dagger_init_",
     "diagnostics",
@@ -32,6 +33,7 @@ _HOMES = {
     "DaggerRNN": "._nn",
     "RateRNN": "._nn",
     "Result": "._algorithm",
+    "SparseRateRNN": "._nn",
     "dagger": "._algorithm",
     "dagger_init_": ".init",
 }
