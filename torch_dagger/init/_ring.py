@@ -1,0 +1,60 @@
+"""The init that is orthogonal inside a pattern. Not in the paper."""
+
+from typing import Any
+
+import torch
+
+from .._algorithm.cover import Cover
+from .._algorithm.ring import RING_BETA, RING_MARGIN
+from .._nn.constraints import check_weight
+from .._nn.ring_blocks import ring_weight
+from ._fillable import check_plain, has_values
+
+
+def dagger_ring_(
+    tensor: torch.Tensor,
+    beta: float = RING_BETA,
+    *,
+    mask: Any = None,
+    signs: Any = None,
+    dynamics: str = "discrete",
+    margin: float = RING_MARGIN,
+    cover: Cover = "long",
+) -> torch.Tensor:
+    """Turn ``tensor``, in place, into a ring that runs along its own edges: an init for training.
+
+    This is the simple cycle reservoir of Rodan and Tiňo (2011), threaded through a pattern. Every
+    sign, every zero and the diagonal are kept. **The magnitudes are not**: the links get about
+    1 − margin, and the other edges become tiny, for training to grow. With a zero diagonal and
+    β = 0 the result is orthogonal, up to the margin. Where cycles cannot cover every unit, a
+    warning says how many they do. Each gate block is treated by itself, nothing is random, and if
+    the call fails the tensor is unchanged.
+
+    Args:
+        tensor: a recurrent weight, of shape (n, n) or (gates · n, n).
+        beta: the tilt. The forward links rise and the closing one falls, so that a pulse grows by
+            nearly e^β in one lap. The eigenvalues stay as they are.
+        mask: as in :func:`dagger_`. Leave the diagonal out of it for the longest memory.
+        signs: as in :func:`dagger_`.
+        dynamics: as in :func:`dagger_`.
+        margin: the least distance from the stability boundary. Memory lasts about 1 / margin steps.
+        cover: ``"long"`` puts every unit it can on a few long rings, and keeps one of them to
+            positive links, which a rectifier needs. ``"positive"`` allows no other links.
+            ``"pairs"`` makes rings of two units that excite each other, which suits ReLU networks
+            that hold or add up values.
+
+    Example:
+        >>> rnn = torch.nn.RNNCell(16, 128)
+        >>> _ = torch_dagger.init.dagger_ring_(rnn.weight_hh, mask=1 - torch.eye(128))
+        >>> torch.allclose(rnn.weight_hh.T @ rnn.weight_hh, torch.eye(128), atol=1e-3)
+        True
+    """
+    if not has_values(tensor):
+        return tensor
+    check_weight(tensor)
+    check_plain(tensor)
+    result = ring_weight(
+        tensor, beta, mask=mask, signs=signs, dynamics=dynamics, margin=margin, cover=cover
+    )
+    with torch.no_grad():
+        return tensor.copy_(result)
