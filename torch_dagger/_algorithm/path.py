@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._matrix.dynamics import get_dynamics
 from .._matrix.edges import Edges
+from .._support import warn_caller
+
+_FAINTEST_PULSE = 1e-4
 
 
-def path_options(edges: Edges) -> dict[str, Any]:
+def path_options(order: np.ndarray, links: int) -> dict[str, Any]:
     """The ordering, score and tilt under which ``dagger`` makes a delay line."""
-    order, links = find_path(edges.adjacency())
 
     def score(source: np.ndarray, target: np.ndarray, weights: np.ndarray) -> np.ndarray:
         magnitudes = np.abs(weights)
@@ -31,6 +34,23 @@ def path_options(edges: Edges) -> dict[str, Any]:
         return magnitudes
 
     return {"ordering": lambda _: order, "score": score, "tilt": step, "cycle_penalty": 0.0}
+
+
+def warn_if_too_weak(line: Edges, order: np.ndarray, dynamics: str) -> None:
+    """Warn if a pulse fades before it has gone three quarters of the way."""
+    system, way = get_dynamics(dynamics), order[: 3 * line.n // 4 + 1]
+    if len(way) < 2:
+        return
+    passed = np.abs(line.adjacency()[way[1:], way[:-1]])
+    passed /= system.boundary - line.diagonal[way[1:]]
+    passed = passed[passed > 0]
+    with np.errstate(over="ignore"):
+        left = np.exp(np.log(passed).sum())
+    if left < _FAINTEST_PULSE:
+        warn_caller(
+            f"the path's links are too weak for a delay line: they pass on {left:.0e} of a pulse "
+            f"in {passed.size:,} steps; use dagger_ring_, or raise beta"
+        )
 
 
 def find_path(incoming: sparse.csr_array) -> tuple[np.ndarray, int]:

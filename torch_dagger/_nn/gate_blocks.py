@@ -5,7 +5,7 @@ from typing import Any
 
 import torch
 
-from .._algorithm.path import path_options
+from .._algorithm.path import find_path, path_options, warn_if_too_weak
 from .._algorithm.pipeline import dagger, rescale_only
 from .._matrix import to_edges
 from .constraints import balanced, check_weight, constrain
@@ -49,15 +49,25 @@ def reweighted(
 
 
 def delay_line(
-    weight: torch.Tensor, beta: float, *, mask: Any, signs: Any, dynamics: str, margin: float
+    weight: torch.Tensor,
+    beta: float,
+    *,
+    mask: Any,
+    signs: Any,
+    dynamics: str,
+    margin: float,
+    balance: bool = False,
 ) -> torch.Tensor:
     """What ``dagger_path_`` stores in ``weight``."""
-    return _by_block(
-        constrain(weight, mask, signs, dynamics),
-        lambda block: reweighted(
-            block, beta, dynamics=dynamics, margin=margin, **path_options(to_edges(block))
-        ),
-    )
+
+    def line(block: torch.Tensor) -> torch.Tensor:
+        order, links = find_path(to_edges(block).adjacency())
+        options = path_options(order, links)
+        result = reweighted(block, beta, dynamics=dynamics, margin=margin, **options)
+        warn_if_too_weak(to_edges(result), order, dynamics)
+        return result
+
+    return _by_block(constrain(weight, mask, signs, dynamics, balance), line)
 
 
 def rescaled(

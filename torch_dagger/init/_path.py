@@ -16,6 +16,7 @@ def dagger_path_(
     *,
     mask: Any = None,
     signs: Any = None,
+    balance: bool = False,
     dynamics: str = "discrete",
     margin: float = 0.03,
 ) -> torch.Tensor:
@@ -24,6 +25,8 @@ def dagger_path_(
     The links of a long path all get e^β times the mean of the largest magnitudes, and the other
     edges share the remaining magnitudes in their old order. The rescale, and what is kept, are as
     in :func:`dagger_`, whose arguments these are. A path through n units holds about n steps.
+    Its links weaken as n grows, and a warning says when they are too weak for that;
+    :func:`dagger_ring_` has no such limit.
 
     Example:
         >>> rnn = torch.nn.RNNCell(16, 128)
@@ -34,6 +37,8 @@ def dagger_path_(
         return tensor
     check_weight(tensor)
     check_plain(tensor)
-    result = delay_line(tensor, beta, mask=mask, signs=signs, dynamics=dynamics, margin=margin)
+    result = delay_line(
+        tensor, beta, mask=mask, signs=signs, balance=balance, dynamics=dynamics, margin=margin
+    )
     with torch.no_grad():
         return tensor.copy_(result)

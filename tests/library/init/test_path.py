@@ -32,6 +32,7 @@ def test_the_large_weights_are_equal_and_form_one_path():
     assert links.matrix_power(47).sum() == 1
 
 
+@pytest.mark.filterwarnings("ignore:the path.s links")
 def test_the_step_is_beta_and_the_other_magnitudes_keep_their_order():
     before = substrate().fill_diagonal_(0).abs()
     after = dagger_path_(before.clone(), 3.0)
@@ -80,6 +81,20 @@ def test_a_failed_call_changes_nothing(weight, options, message):
     with pytest.raises(ValueError, match=message):
         dagger_path_(weight, **options)
     assert torch.equal(weight, before)
+
+
+@pytest.mark.parametrize("dynamics", ["discrete", "leaky"])
+def test_warns_where_a_pulse_would_fade_and_the_way_out_works(dynamics):
+    with pytest.warns(UserWarning, match="too weak.*raise beta"):
+        weak = dagger_path_(substrate(100).fill_diagonal_(0), 1, dynamics=dynamics)
+    strong = dagger_path_(substrate(100).fill_diagonal_(0), 8, dynamics=dynamics)
+    assert weak.abs().max() ** 75 < 1e-4 < strong.abs().max() ** 75
+
+
+def test_balance_strengthens_the_links_under_dales_law():
+    signs = [1] * 38 + [-1] * 10
+    plain, balanced = (dagger_path_(substrate(), signs=signs, balance=b) for b in (False, True))
+    assert torch.equal(plain.sign(), balanced.sign()) and balanced.max() > plain.max()
 
 
 def test_leaves_meta_tensors_alone():
