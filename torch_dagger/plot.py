@@ -12,6 +12,7 @@ from ._algorithm.order import checked_order
 from ._matrix.convert import to_edges
 from ._matrix.dense import to_dense
 from ._matrix.dynamics import get_dynamics
+from ._spectral.memory import memory as measure_memory
 from ._spectral.pseudospectrum import pseudospectrum as smallest_singular_values
 from ._spectral.transient import transient_curve
 from ._support import require
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
     from ._algorithm.pipeline import Result
 
-__all__ = ["pseudospectrum", "reweighting", "transient", "weights"]
+__all__ = ["memory", "pseudospectrum", "reweighting", "transient", "weights"]
 
 
 def weights(matrix: Any, *, order: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
@@ -51,14 +52,11 @@ def reweighting(
 ) -> tuple[Axes, ...]:
     """The paper's Figure 1: ``matrix``, the same in the order found, and ``result.matrix``."""
     checked_order(result.order, to_edges(matrix).n)
-    if axes is None:
-        axes = _pyplot().subplots(1, 3, figsize=(12, 3.6), layout="constrained")[1]
-    if len(axes) != 3:
-        raise ValueError(f"axes must hold three axes, got {len(axes)}; use plt.subplots(1, 3)")
+    axes = _row_of_axes(axes, 3)
     weights(matrix, ax=axes[0]).set_title("substrate")
     weights(matrix, order=result.order, ax=axes[1]).set_title("reordered")
     weights(result.matrix, order=result.order, ax=axes[2]).set_title("reweighted")
-    return tuple(axes)
+    return axes
 
 
 def transient(
@@ -76,6 +74,27 @@ def transient(
     ax.set(xlabel="step" if get_dynamics(dynamics).discrete else "time", ylabel="gain")
     ax.set_yscale("log")
     return ax
+
+
+def memory(
+    matrix: Any,
+    input: ArrayLike | None = None,
+    *,
+    dynamics: str = "continuous",
+    steps: int | None = None,
+    noise: float = 0.0,
+    dt: float = 1.0,
+    axes: Sequence[Axes] | None = None,
+    **style: Any,
+) -> tuple[Axes, ...]:
+    """The two curves of ``diagnostics.memory``, side by side. ``style`` goes to ``Axes.plot``."""
+    found = measure_memory(matrix, input, dynamics=dynamics, steps=steps, noise=noise, dt=dt)
+    axes = _row_of_axes(axes, 2)
+    curves = {"memory capacity": found.capacity, "Fisher memory": found.fisher}
+    for ax, (name, curve) in zip(axes, curves.items(), strict=True):
+        ax.plot(found.delays, curve, **style)
+        ax.set(xlabel="delay in steps", ylabel=name)
+    return axes
 
 
 def pseudospectrum(
@@ -118,6 +137,14 @@ def pseudospectrum(
 
 def _axes(ax: Axes | None) -> Axes:
     return _pyplot().subplots(layout="constrained")[1] if ax is None else ax
+
+
+def _row_of_axes(axes: Sequence[Axes] | None, count: int) -> tuple[Axes, ...]:
+    if axes is None:
+        axes = _pyplot().subplots(1, count, figsize=(4 * count, 3.6), layout="constrained")[1]
+    if len(axes) != count:
+        raise ValueError(f"axes must hold {count} axes, got {len(axes)}; use subplots(1, {count})")
+    return tuple(axes)
 
 
 def _pyplot() -> Any:

@@ -53,3 +53,11 @@ def test_without_matplotlib_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ModuleNotFoundError, match="'tasks' extra"):
         plot.weights(np.eye(3))
+
+
+def test_memory_curves_share_their_axes():
+    axes = plot.memory([[0.5]], dynamics="discrete", steps=2, label="decay")
+    assert plot.memory([[-1.0]], axes=axes) == axes
+    for ax in axes:
+        np.testing.assert_allclose(ax.lines[0].get_ydata(), 0.75 * 0.25 ** np.arange(3))
+        assert len(ax.lines) == 2

@@ -3,6 +3,7 @@
 Every function takes a NumPy array, a SciPy sparse matrix or a tensor, and leaves it alone.
 """
 
+from .._spectral.memory import Memory, memory
 from .._spectral.peak import Peak, peak_gain
 from .._spectral.pseudospectrum import pseudospectrum
 from .._spectral.transient import Curve, transient_curve
@@ -16,11 +17,13 @@ from ._transient_rank import transient_rank
 
 __all__ = [
     "Curve",
+    "Memory",
     "Peak",
     "Report",
     "backward_fraction",
     "effective_rank",
     "kreiss_bound",
+    "memory",
     "numerical_abscissa",
     "peak_gain",
     "pseudospectral_abscissa",
