@@ -16,14 +16,15 @@ def main(argv: list[str]) -> int:
     from ._sweep import read_sweep
 
     file = arguments.config or _SWEEPS / ("quick.yaml" if arguments.quick else "full.yaml")
-    entries, skipped = read_sweep(file, arguments.data)
-    if skipped:
-        print(f"without --data, leaving out: {'; '.join(skipped)}", file=sys.stderr)
+    entries, seeds, skipped = read_sweep(file, arguments.data)
+    seeds = arguments.seeds or seeds
+    for column, lacking in skipped.items():
+        print(f"without {lacking}, leaving out: {column}", file=sys.stderr)
     check_entries(entries)
     folder = arguments.output or ("comparison-quick" if arguments.quick else "comparison")
     store = Store(folder, {"command": "compare"})
-    run_sweep(entries, store, arguments.seeds, arguments.workers)
-    report = write_report(entries, store, arguments.seeds)
+    run_sweep(entries, store, seeds, arguments.workers)
+    report = write_report(entries, store, seeds)
     encoding = sys.stdout.encoding or "utf-8"
     print(report.encode(encoding, "replace").decode(encoding))
     print(f"wrote results.md, results.json and the curves to {store.folder}", file=sys.stderr)
@@ -40,9 +41,9 @@ def _parser() -> argparse.ArgumentParser:
     sweep.add_argument("--quick", action="store_true", help="a small sweep that needs no data")
     sweep.add_argument("--config", type=Path, help="a YAML sweep to run instead of the full one")
     add = parser.add_argument
-    add("--data", type=Path, help="the folder with mnist_5k.csv.gz and tinyshakespeare.txt")
+    add("--data", type=Path, help="the folder with the data files that the sweep names")
     add("--output", type=Path, help="the results folder (comparison, or comparison-quick)")
-    add("--seeds", type=_positive, default=3, help="seeds for each figure (%(default)s)")
+    add("--seeds", type=_positive, help="seeds for each figure (the sweep's own, or 3)")
     add("--workers", type=_positive, default=1, help="one-thread processes (%(default)s)")
     return parser
 

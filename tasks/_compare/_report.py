@@ -13,8 +13,9 @@ from matplotlib.figure import Figure
 from torch_dagger._support import atomic_path
 
 from .._store import Store, write_json
-from ._schedule import final_runs, tuning_runs
-from ._sweep import FORMAT_VERSION, Entry
+from ._runs import Entry, Rates, meets, merit
+from ._schedule import best_rates, final_runs, tuning_runs
+from ._sweep import FORMAT_VERSION
 
 Cell = dict[str, Any]
 
@@ -31,10 +32,15 @@ def write_report(entries: list[Entry], store: Store, seeds: int) -> str:
         f"Test figures, as mean ± standard deviation over seeds ({seeds}), at the rate that did "
         f"best on validation data with another seed. CPU time: {minutes:.1f} minutes."
     ]
+    if any(cell["criterion"] is not None for cell in cells):
+        parts.append(
+            "After a figure: how many seeds met the column's criterion on validation data, and "
+            "the median number of updates that those took."
+        )
     for number, table in enumerate(_distinct(cells, "table"), start=1):
         own = [cell for cell in cells if cell["table"] == table]
         parts += [f"## {_escaped(table)}", markdown_table(own)]
-        parts += ["Chosen rates:", _grid(own, lambda cell: str(cell["rate"] or "none"))]
+        parts += ["Chosen rates:", _grid(own, _rates_text)]
         _draw_curves(own, table, store.folder / f"curves-{number}.png")
     text = "\n\n".join(parts) + "\n"
     with atomic_path(store.folder / "results.md") as scratch:
@@ -44,50 +50,78 @@ def write_report(entries: list[Entry], store: Store, seeds: int) -> str:
 
 def _summarise(entry: Entry, store: Store, seeds: int) -> Cell:
     tuning = [store.load(run.name) for run in tuning_runs(entry)]
-    runs = final_runs(entry, store, seeds)
-    finals = [store.load(run.name) for run in runs]
+    rates = best_rates(entry, store)
+    finals = [store.load(run.name) for run in final_runs(entry, store, seeds)]
     return {
         "table": entry.table,
         "row": entry.row,
         "column": entry.column,
         "metric": tuning[0]["metric"],
         "tuning": [
-            [rate, None if result["diverged"] else result["curve"][-1][1]]
-            for rate, result in zip(entry.rates, tuning, strict=True)
+            [tried.rate, None if result["diverged"] else result["curve"][-1][1]]
+            for tried, result in zip(entry.rates, tuning, strict=True)
         ],
-        "rate": runs[0].rate if runs else None,
+        "tuning_recurrent_rates": [tried.recurrent for tried in entry.rates],
+        "rate": rates and rates.rate,
+        "recurrent_rate": rates and rates.recurrent,
+        "criterion": entry.criterion,
+        "stops": entry.template.stop_at is not None,
+        "reached": [_reached(result, entry.criterion) for result in finals],
         "tests": [None if result["diverged"] else result["test"] for result in finals],
         "curve": _median_curve([result["curve"] for result in finals if not result["diverged"]]),
         "cpu_seconds": round(sum(result["cpu_seconds"] for result in tuning + finals), 2),
     }
 
 
+def _reached(result: dict[str, Any], criterion: float | None) -> int | None:
+    """The first check at which a run met the criterion."""
+    good = (step for step, value, _ in result["curve"] if meets(result["metric"], value, criterion))
+    return None if result["diverged"] else next(good, None)
+
+
 def _median_curve(curves: list[Any]) -> list[tuple[int, float]]:
-    points = np.median(curves, axis=0) if curves else []
-    return [(int(step), float(f"{value:.4g}")) for step, value, _ in points]
+    """A run that has stopped keeps its last figure."""
+    return [
+        (step, float(f"{np.median([curve[: k + 1][-1][1] for curve in curves]):.4g}"))
+        for k, (step, _, _) in enumerate(max(curves, key=len, default=[]))
+    ]
+
+
+def _rates_text(cell: Cell) -> str:
+    return str(Rates(cell["rate"], cell["recurrent_rate"])) if cell["rate"] else "none"
 
 
 def markdown_table(cells: list[Cell]) -> str:
-    """The best mean of each column is bold, unless one of its runs diverged."""
+    """Bold is the best mean of a column or, where runs stop, the surest and then the fastest."""
 
-    def shown_mean(cell: Cell) -> float:
-        sign = 1 if cell["metric"] == "accuracy" else -1
-        whole = cell["tests"] and None not in cell["tests"]
-        return sign * round(statistics.fmean(cell["tests"]), _digits(cell)) if whole else -math.inf
+    def standing(cell: Cell) -> tuple[float, ...]:
+        if not cell["tests"] or None in cell["tests"]:
+            return (-math.inf,)
+        if cell.get("stops") and (updates := _updates(cell)):
+            return 1, len(updates), -statistics.median(updates)
+        return 0, merit(cell["metric"], round(statistics.fmean(cell["tests"]), _digits(cell)))
 
     def text(cell: Cell) -> str:
-        tests = [test for test in cell["tests"] if test is not None]
+        tests, seeds = [test for test in cell["tests"] if test is not None], len(cell["tests"])
         if not tests:
             return "diverged"
         figure = f"{statistics.fmean(tests):.{_digits(cell)}f}"
         if len(tests) > 1:
             figure += f" ± {statistics.stdev(tests):.{_digits(cell)}f}"
-        if lost := len(cell["tests"]) - len(tests):
-            return f"{figure} ({lost} of {len(cell['tests'])} diverged)"
-        best = max(shown_mean(other) for other in cells if other["column"] == cell["column"])
-        return f"**{figure}**" if shown_mean(cell) == best else figure
+        if cell.get("criterion") is not None:
+            updates = _updates(cell)
+            figure += f"; {len(updates)}/{seeds}"
+            figure += f" at {statistics.median(updates):g}" if updates else ""
+        if lost := seeds - len(tests):
+            return f"{figure} ({lost} of {seeds} diverged)"
+        best = max(standing(other) for other in cells if other["column"] == cell["column"])
+        return f"**{figure}**" if standing(cell) == best else figure
 
     return _grid(cells, text, with_metric=True)
+
+
+def _updates(cell: Cell) -> list[int]:
+    return [step for step in cell["reached"] if step is not None]
 
 
 def _digits(cell: Cell) -> int:

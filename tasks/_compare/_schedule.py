@@ -14,30 +14,30 @@ from typing import Any
 import torch
 
 from .._store import Store
-from ._sweep import TUNING_SEED, Entry, Run
+from ._runs import TUNING_SEED, Entry, Rates, Run, merit
 from ._train import build_model, build_task, train
 
 
 def tuning_runs(entry: Entry) -> list[Run]:
-    return [entry.run(rate, TUNING_SEED) for rate in entry.rates]
+    return [entry.run(rates, TUNING_SEED) for rates in entry.rates]
 
 
-def best_rate(entry: Entry, store: Store) -> float | None:
-    """The rate with the best last validation figure, or None if every rate diverged."""
+def best_rates(entry: Entry, store: Store) -> Rates | None:
+    """The first to stop, or else the best on validation data; None if every one diverged."""
+    results = {rates: store.load(entry.run(rates, TUNING_SEED).name) for rates in entry.rates}
 
-    def badness(run: Run) -> tuple[float, float]:
-        result = store.load(run.name)
-        _, metric, loss = result["curve"][-1]
-        return -metric if result["metric"] == "accuracy" else metric, loss
+    def badness(rates: Rates) -> tuple[int, float, float]:
+        step, metric, loss = results[rates]["curve"][-1]
+        return step, -merit(results[rates]["metric"], metric), loss
 
-    finished = [run for run in tuning_runs(entry) if not store.load(run.name)["diverged"]]
-    return min(finished, key=badness).rate if finished else None
+    finished = [rates for rates, result in results.items() if not result["diverged"]]
+    return min(finished, key=badness, default=None)
 
 
 def final_runs(entry: Entry, store: Store, seeds: int) -> list[Run]:
     """Runs at the chosen rate, on seeds that had no say in choosing it."""
-    rate = best_rate(entry, store)
-    return [] if rate is None else [entry.run(rate, TUNING_SEED + k + 1) for k in range(seeds)]
+    rates = best_rates(entry, store)
+    return [] if rates is None else [entry.run(rates, TUNING_SEED + k + 1) for k in range(seeds)]
 
 
 def check_entries(entries: list[Entry]) -> None:

@@ -1,125 +1,135 @@
-"""What a sweep's YAML file says, and the runs that follow from it."""
+"""What a sweep's YAML file says."""
 
-import hashlib
-import json
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
-from ..data import AddingTask, CharacterTask, CopyTask, DecisionTask, MNISTTask
+from ..data import AddingTask, CharacterTask, CopyTask, DecisionTask, MNISTTask, NeuroGymTask
+from ._runs import TUNING_SEED, Entry, Rates, Run
 
 FORMAT_VERSION = 1
-TUNING_SEED = 0
 TASKS: dict[str, Any] = {
     "copy": CopyTask,
     "adding": AddingTask,
     "mnist": MNISTTask,
     "characters": CharacterTask,
     "decision": DecisionTask,
+    "neurogym": NeuroGymTask,
 }
+_COUNTS = ("steps", "checks", "validation_batches")
+_COLUMN_OPTIONS = {"data", "model", "rows", "tables", "criterion", "stop", "optional", *_COUNTS}
 
 
-@dataclass(frozen=True)
-class Run:
-    """Everything that decides one result."""
-
-    label: str
-    task: str
-    data: dict[str, Any]
-    model: dict[str, Any]
-    steps: int
-    rate: float
-    seed: int
-
-    @property
-    def name(self) -> str:
-        """Changes with the settings, so that an edited sweep never reads a stale result."""
-        settings = asdict(self)
-        del settings["label"]
-        if "path" in self.data:  # the data may move between one sitting and the next
-            settings["data"]["path"] = Path(self.data["path"]).name
-        digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
-        return f"{self.task}-{digest[:16]}"
+class Sweep(NamedTuple):
+    entries: list[Entry]  # column by column
+    seeds: int
+    skipped: dict[str, str]  # what each column that is left out lacks
 
 
-@dataclass(frozen=True)
-class Entry:
-    """One model on one task: a cell of a table."""
-
-    table: str
-    row: str
-    column: str
-    task: str
-    data: dict[str, Any]
-    model: dict[str, Any]
-    steps: int
-    rates: list[float]
-
-    def run(self, rate: float, seed: int) -> Run:
-        label = f"{self.column} / {self.table} / {self.row}, rate {rate:g}, seed {seed}"
-        return Run(label, self.task, self.data, self.model, self.steps, rate, seed)
-
-
-def read_sweep(file: Path, folder: Path | None) -> tuple[list[Entry], list[str]]:
-    """The entries, column by column, and the columns left out because ``folder`` is None."""
+def read_sweep(file: Path, folder: Path | None) -> Sweep:
     try:
         sweep = yaml.safe_load(file.read_text(encoding="utf-8"))
     except yaml.YAMLError as error:
         raise ValueError(f"{file} is not valid YAML: {error}") from error
-    _check_keys(sweep, str(file), {"tables", "columns"}, {"version", "model", "data"})
+    _check_keys(sweep, str(file), {"tables", "columns"}, {"version", "model", "data", "seeds"})
     if sweep.get("version", FORMAT_VERSION) != FORMAT_VERSION:
         raise ValueError(f"{file} must have version {FORMAT_VERSION}; upgrade torch-dagger")
+    _check_counts(sweep, str(file), ("seeds",))
     rows = {
         (table, row): _mapping(options or {}, f"row {row!r}")
         for table, models in _mapping(sweep["tables"], "tables").items()
         for row, options in _mapping(models, f"table {table!r}").items()
     }
-    entries, skipped = [], []
+    entries, skipped = [], {}
     for column, settings in _mapping(sweep["columns"], "columns").items():
-        task, steps = _read_column(column, settings, {row for _, row in rows})
-        data = _merged(sweep.get("data", {}), settings.get("data", {}))
-        if "path" in data:
-            path = Path(str(data["path"])).expanduser()
-            if folder is None and not path.is_absolute():
-                skipped.append(column)
-                continue
-            data["path"] = str((folder or Path()) / path)
+        _check_column(column, settings, list(rows))
+        try:
+            shared = _shared_run(sweep, settings, folder)
+        except _Lacking as lacking:
+            skipped[column] = str(lacking)
+            continue
         for (table, row), options in rows.items():
             special = settings.get("rows", {}).get(row, {})
-            if special is not None:
-                model = _merged(sweep.get("model", {}), settings.get("model", {}), options, special)
+            if special is not None and table in settings.get("tables", [table]):
+                run = replace(shared, model=_merged(shared.model, options, special))
                 rates = _read_rates(column, table, settings["rates"])
-                entries.append(Entry(table, row, column, task, data, model, steps, rates))
+                entries.append(Entry(table, row, column, run, rates, settings.get("criterion")))
     if not entries:
         raise ValueError(f"{file} leaves nothing to run; add rows and columns, or pass --data")
-    return entries, skipped
+    return Sweep(entries, sweep.get("seeds", 3), skipped)
 
 
-def _read_column(name: str, settings: Any, rows: set[str]) -> tuple[str, int]:
+class _Lacking(Exception):
+    """What a column needs and does not have."""
+
+
+def _shared_run(sweep: dict[str, Any], column: dict[str, Any], folder: Path | None) -> Run:
+    """What the runs of a column have in common."""
+
+    def located(options: Any) -> Any:
+        if not isinstance(options, dict) or "path" not in options:
+            return options
+        path = Path(str(options["path"])).expanduser()
+        if folder is None and not path.is_absolute():
+            raise _Lacking("--data")
+        path = (folder or Path()) / path
+        if column.get("optional") and not path.exists():
+            raise _Lacking(str(path))
+        return options | {"path": str(path)}
+
+    if column.get("optional") and column["task"] == "neurogym" and not find_spec("neurogym"):
+        raise _Lacking("the neurogym extra")
+    data, model = (_merged(sweep.get(key, {}), column.get(key, {})) for key in ("data", "model"))
+    return Run(
+        "",
+        column["task"],
+        located(data),
+        {key: located(value) for key, value in model.items()},
+        rate=math.nan,
+        seed=TUNING_SEED,
+        stop_at=column["criterion"] if column.get("stop") else None,
+        **{key: column[key] for key in _COUNTS if key in column},
+    )
+
+
+def _check_column(name: str, settings: Any, rows: list[tuple[str, str]]) -> None:
     where = f"column {name!r}"
-    _check_keys(settings, where, {"task", "steps", "rates"}, {"data", "model", "rows"})
-    _check_keys(settings.get("rows", {}), f"the rows of {where}", set(), rows)
+    _check_keys(settings, where, {"task", "steps", "rates"}, _COLUMN_OPTIONS)
+    _check_keys(settings.get("rows", {}), f"the rows of {where}", set(), {row for _, row in rows})
+    _check_counts(settings, where, _COUNTS)
     if settings["task"] not in list(TASKS):
         raise ValueError(f"{where}: task must be one of {list(TASKS)}, got {settings['task']!r}")
-    if type(settings["steps"]) is not int or settings["steps"] < 1:
-        raise ValueError(f"{where}: steps must be a positive integer, got {settings['steps']!r}")
-    return settings["task"], settings["steps"]
+    known, tables = sorted({table for table, _ in rows}), settings.get("tables", [])
+    if not isinstance(tables, list) or any(table not in known for table in tables):
+        raise ValueError(f"{where}: tables must list some of {known}, got {tables!r}")
+    criterion = settings.get("criterion")
+    if (criterion is not None or settings.get("stop")) and type(criterion) not in (int, float):
+        raise ValueError(f"{where}: criterion must be a number such as 0.99, got {criterion!r}")
 
 
-def _read_rates(column: str, table: str, given: Any) -> list[float]:
+def _check_counts(settings: dict[str, Any], where: str, keys: tuple[str, ...]) -> None:
+    for key in keys:
+        if type(count := settings.get(key, 1)) is not int or count < 1:
+            raise ValueError(f"{where}: {key} must be a positive integer, got {count!r}")
+
+
+def _read_rates(column: str, table: str, given: Any) -> list[Rates]:
     """One list for the column, or one for each table."""
     listed = given.get(table) if isinstance(given, dict) else given
     try:
         # YAML reads 1e-3 as text.
-        rates = [float(rate) for rate in listed] if isinstance(listed, list) else []
+        rates = [Rates(*map(float, x if isinstance(x, list) else [x])) for x in listed]
     except (TypeError, ValueError):
         rates = []
-    if not rates or not all(0 < rate < math.inf for rate in rates):
+    numbers = [x for pair in rates for x in pair if x is not None]
+    if not (isinstance(listed, list) and numbers and all(0 < x < math.inf for x in numbers)):
         raise ValueError(
-            f"column {column!r}, table {table!r}: rates must list positive numbers, got {listed!r}"
+            f"column {column!r}, table {table!r}: rates must list positive numbers, or pairs "
+            f"[learning_rate, recurrent_rate], got {listed!r}"
         )
     return rates
 

@@ -1,124 +1,112 @@
-"""One run of a sweep, from its settings to its figures."""
+"""One run of a sweep, from its settings to its figures.
 
-import logging
+The loop is plain PyTorch: a sweep has a thousand short runs, and a Trainer would add to each step.
+"""
+
+import json
 import math
 import time
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 import torch
-from pytorch_lightning import Callback, LightningModule, Trainer
 
-from ..data import SequenceTask
-from ..data._objectives import METRICS
+from torch_dagger.io import read_network
+
+from ..data import SequenceTask, _objectives
+from ..data._base import Batch
 from ..models import SequenceModel
-from ._sweep import TASKS, Run
-
-_CURVE_POINTS = 10
-_VALIDATION_BATCHES = 4
+from ..models._optimizer import make_optimizer, trapezoid
+from ._runs import TUNING_SEED, Run, meets
+from ._sweep import TASKS
 
 
 def build_task(run: Run) -> SequenceTask:
-    return _cached_task(run.task, tuple(run.data.items()))
+    return _cached_task(run.task, json.dumps(run.data))
 
 
 @lru_cache(maxsize=2)
-def _cached_task(name: str, options: tuple[tuple[str, Any], ...]) -> SequenceTask:
-    return TASKS[name](**dict(options))
+def _cached_task(name: str, options: str) -> SequenceTask:
+    return TASKS[name](**json.loads(options))
 
 
 def build_model(run: Run, task: SequenceTask) -> SequenceModel:
+    options = dict(run.model, learning_rate=run.rate)
+    if isinstance(options.get("pattern"), dict):
+        options["pattern"] = read_network(**options["pattern"]).matrix
     torch.manual_seed(run.seed)
-    return SequenceModel(
-        task.input_size, task.output_size, task.objective, learning_rate=run.rate, **run.model
-    )
+    return SequenceModel(task.input_size, task.output_size, task.objective, **options)
 
 
 def train(run: Run) -> dict[str, Any]:
-    """Train and test. A run whose loss stops being finite ends there, marked as diverged."""
+    """Train, and test unless tuning. A run whose loss stops being finite is marked as diverged."""
     start = time.process_time()
     task = build_task(run)
-    model = build_model(run, task)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # check_entries has shown them once
+        model = build_model(run, task)
     torch.manual_seed(run.seed)  # models draw different amounts, and must see the same batches
-    metric = METRICS[task.objective]
-    watch = _Watch(metric)
-    with _hushed(), _interruptible():
-        trainer = Trainer(
-            accelerator="cpu",
-            max_steps=run.steps,
-            val_check_interval=max(run.steps // _CURVE_POINTS, 1),
-            check_val_every_n_epoch=None,
-            limit_val_batches=_VALIDATION_BATCHES,
-            gradient_clip_val=1.0,
-            callbacks=[watch],
-            logger=False,
-            enable_checkpointing=False,
-            enable_progress_bar=False,
-            enable_model_summary=False,
-            num_sanity_val_steps=0,
-        )
-        trainer.fit(model, datamodule=task)
-        if not watch.diverged and watch.curve[-1][0] != run.steps:
-            trainer.validate(model, datamodule=task, verbose=False)
-        test = math.nan
-        if not watch.diverged:
-            test = trainer.test(model, datamodule=task, verbose=False)[0][f"test_{metric}"]
+    metric = _objectives.METRICS[task.objective]
+    curve: list[tuple[int, float, float]] = []
+    diverged, test = False, math.nan
+    try:
+        for step in _updates(model, task, run.steps):
+            if step % max(run.steps // run.checks, 1) == 0 or step == run.steps:
+                batches = islice(task.val_dataloader(), run.validation_batches)
+                curve.append((step, *_evaluate(model, batches)))
+                if meets(metric, curve[-1][1], run.stop_at):
+                    break
+        if run.seed != TUNING_SEED:
+            test = _evaluate(model, task.test_dataloader())[0]
+    except FloatingPointError:
+        diverged = True
     return {
         "metric": metric,
-        "diverged": not math.isfinite(test),
-        "curve": watch.curve,
+        "diverged": diverged,
+        "curve": curve,
         "test": test,
         "cpu_seconds": time.process_time() - start,
     }
 
 
-class _Watch(Callback):
-    """Keeps (step, validation metric, validation loss), and stops a run that has diverged."""
-
-    def __init__(self, metric: str) -> None:
-        self.metric, self.diverged = metric, False
-        self.curve: list[tuple[int, float, float]] = []
-
-    def on_train_batch_end(
-        self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
-    ) -> None:
-        self._check(trainer, outputs["loss"].item())
-
-    def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        figures = trainer.callback_metrics
-        loss = figures["val_loss"].item()
-        self._check(trainer, loss)
-        if not self.diverged:
-            self.curve.append((pl_module.global_step, figures[f"val_{self.metric}"].item(), loss))
-
-    def _check(self, trainer: Trainer, loss: float) -> None:
-        if not math.isfinite(loss):
-            self.diverged = trainer.should_stop = True
+def _updates(model: SequenceModel, task: SequenceTask, steps: int) -> Iterator[int]:
+    """Train, and yield the count after each update."""
+    optimizer = make_optimizer(model, model.hparams, fused=True)
+    schedule = trapezoid(optimizer, steps) if model.hparams["schedule"] == "trapezoid" else None
+    parameters = list(model.parameters())
+    for step, (inputs, targets) in enumerate(islice(_epochs(task), steps), start=1):
+        loss = model._penalised(_objectives.loss(model.objective, model(inputs), targets))
+        _finite(loss.item())
+        optimizer.zero_grad()
+        loss.backward()
+        torch.nn.utils.clip_grad_norm_(parameters, 1.0)
+        optimizer.step()
+        if schedule:
+            schedule.step()
+        yield step
 
 
-@contextmanager
-def _interruptible() -> Iterator[None]:
-    """Lightning answers SIGTERM by exiting with status 0, as if the sweep had finished."""
-    try:
-        yield
-    except SystemExit as stop:
-        raise KeyboardInterrupt from stop
+def _epochs(task: SequenceTask) -> Iterator[Batch]:
+    while True:
+        yield from task.train_dataloader()
 
 
-@contextmanager
-def _hushed() -> Iterator[None]:
-    """Without the notices that Lightning gives for every new trainer."""
-    loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
-    levels = [logger.level for logger in loggers]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="pytorch_lightning")
-        for logger in loggers:
-            logger.setLevel(logging.ERROR)
-        try:
-            yield
-        finally:
-            for logger, level in zip(loggers, levels, strict=True):
-                logger.setLevel(level)
+@torch.no_grad()
+def _evaluate(model: SequenceModel, batches: Iterable[Batch]) -> tuple[float, float]:
+    """The metric and the loss."""
+    metric = loss = count = 0.0
+    for inputs, targets in batches:
+        scored = model.objective, model(inputs), targets
+        metric += len(inputs) * _objectives.metric(*scored).item()
+        loss += len(inputs) * _objectives.loss(*scored).item()
+        count += len(inputs)
+    return metric / count, _finite(loss / count)
+
+
+def _finite(loss: float) -> float:
+    if not math.isfinite(loss):
+        raise FloatingPointError
+    return loss

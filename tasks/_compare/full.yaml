@@ -1,105 +1,147 @@
-# The comparison in docs/training.md. A run's model takes its options from `model`, then its
-# column's `model`, then its row, then its column's `rows`; there, null leaves the row out.
-# Input scales, radii and beta come from pilots on other seeds, scored on validation data.
+# The comparison in docs/training.md; docs/tasks.md explains the layout.
+# Each pair under `rates` is [learning_rate, recurrent_rate], and every row tries the same four.
 version: 1
-model: { hidden_size: 64, schedule: trapezoid, input_scale: 2.5 }
-data: { batch_size: 32 }
+seeds: 5
+model: { hidden_size: 128, schedule: trapezoid }
+data: { batch_size: 16 }
 
 tables:
+  Dale's law:
+    ring: { init: ring, density: 0.2 }
+    ring of pairs: { init: ring, init_options: { cover: pairs }, density: 0.2 }
+    path: { init: dagger-path, align_input: true, density: 0.2 }
+    DAGGER: { init: dagger, density: 0.2 }
+    ColEI: { init: colei, density: 0.2 }
+    Song: { init: song, density: 0.2 }
   Unconstrained:
-    default: {}
-    identity: { init: identity }
+    ring: { init: ring }
+    ring of pairs: { init: ring, init_options: { cover: pairs } }
+    DAGGER: { init: dagger }
     orthogonal: { init: orthogonal }
     chain: { init: chain }
-    feedback chain: { init: feedback-chain }
-    DAGGER: { init: dagger }
-    DAGGER path: { init: dagger-path, align_input: true }
     nnRNN: { cell: nnrnn }
-    nnRNN from DAGGER: { cell: nnrnn, init: dagger }
-    held orthogonal: { cell: orthogonal }
-    LSTM: { cell: lstm }
-  Sparse, Dale's law:
-    random: { init: random, density: 0.2 }
-    orthogonal: { init: orthogonal, density: 0.2 }
-    DAGGER: { init: dagger, density: 0.2 }
-    DAGGER path: { init: dagger-path, align_input: true, density: 0.2 }
+  Worm:
+    ring: { init: ring }
+    path: { init: dagger-path, align_input: true }
+    DAGGER: { init: dagger }
+    synapse counts: { init: pattern }
+    ColEI: { init: colei }
+    Song: { init: song }
 
 columns:
-  copy 30 (ELU):
+  copy 200: &copy
     task: copy
-    data: { delay: 30, symbols: 5 }
-    model: { activation: elu }
-    steps: 500
-    rates: &lower # with a fifth of the weights, sparse networks take larger steps
-      Unconstrained: [0.0005, 0.0015, 0.005, 0.015]
-      Sparse, Dale's law: [0.0015, 0.005, 0.015, 0.045]
-    rows:
-      orthogonal: { init_options: { radius: 1.3 } }
-      random: { init_options: { radius: 1.2 } }
-      DAGGER: { init_options: { beta: 5 }, input_scale: 0.9 }
-      DAGGER path: &louder { input_scale: 6 }
-
-  permuted MNIST (modReLU): &mnist
-    task: mnist
-    data: { path: mnist_5k.csv.gz, pixels_per_step: 16, permuted: true }
-    model: { activation: modrelu }
-    steps: 500
-    rates: *lower
-    rows:
-      chain: &published { input_scale: 0.9 }
-      feedback chain: *published
+    tables: &random [Dale's law, Unconstrained]
+    data: { delay: 200 }
+    model: { activation: modrelu, input_scale: 2.5 }
+    steps: 400
+    criterion: 0.995
+    stop: true
+    checks: 20
+    validation_batches: 1
+    rates: &slow [[0.02, 0.0005], [0.02, 0.005], [0.01, 0.1], [0.003, 1]]
+    rows: &modrelu
+      # At their published radius of 1.5, which is meant for rectifiers, these overflow at once.
+      ColEI: &critical { init_options: { radius: 1.0 } }
+      Song: *critical
       DAGGER: { align_input: true }
-      nnRNN from DAGGER: { align_input: true }
+      ring of pairs: null # for rectifiers
 
-  adding 40 (ReLU):
+  copy 1,000:
+    <<: *copy
+    data: { delay: 1000, batch_size: 8 }
+    model: { activation: modrelu, input_scale: 6 }
+    checks: 10
+    rates: [[0.01, 0.001], [0.01, 0.01], [0.005, 0.1], [0.003, 1]]
+
+  permuted MNIST:
+    task: mnist
+    tables: *random
+    optional: true
+    data: { path: mnist, permuted: true }
+    model: { activation: modrelu }
+    steps: 400
+    criterion: 0.8
+    checks: 5
+    rates: [[0.005, 0.002], [0.005, 0.02], [0.002, 0.2], [0.002, 1]]
+    rows:
+      <<: *modrelu
+      path: &louder { input_scale: 2.5 }
+
+  adding 100:
     task: adding
-    data: { length: 40 }
+    tables: *random
+    data: { length: 100, batch_size: 32 }
+    model: { activation: relu }
+    steps: 800
+    criterion: 0.01
+    validation_batches: 2
+    rates: &fast [[0.01, 0.01], [0.005, 0.2], [0.003, 1], [0.006, 1]]
+    rows: &relu
+      path: { input_scale: 6 }
+
+  decision: &decision
+    task: decision
+    tables: *random
+    data: { delay: 80, batch_size: 32 }
+    model: { cell: rate, activation: relu }
+    steps: 200
+    criterion: 0.95
+    rates: &rate [[0.03, 0.003], [0.01, 0.1], [0.003, 1], [0.01, 1]]
+    rows:
+      path: *louder
+      orthogonal: &stronger { init_options: { radius: 1.2 } }
+      synapse counts: *stronger
+      nnRNN: null # it has no rate form
+
+  match to sample:
+    task: neurogym
+    tables: *random
+    optional: true
+    data: { name: DelayMatchSample-v0, options: { dt: 100, timing: { delay: 10000 } } }
+    model: { activation: modrelu }
+    steps: 800
+    criterion: 0.98
+    stop: true
+    checks: 20
+    validation_batches: 2
+    rates: [[0.02, 0.005], [0.02, 0.05], [0.005, 0.2], [0.003, 1]]
+    rows: *modrelu
+
+  delay comparison:
+    task: neurogym
+    tables: *random
+    optional: true
+    data:
+      name: DelayComparison-v0
+      options: { dt: 100, timing: { delay: [uniform, [5000, 10000]], decision: 500 } }
     model: { activation: relu }
     steps: 600
-    rates: &higher [0.001, 0.003, 0.01, 0.03]
-    rows:
-      DAGGER path: *louder
+    criterion: 0.9
+    validation_batches: 2
+    rates: *fast
+    rows: *relu
 
-  characters (ReLU):
-    task: characters
-    data: { path: tinyshakespeare.txt, length: 32 }
-    model: { activation: relu }
-    steps: 500
-    rates: *higher
-    rows:
-      DAGGER path: *louder
-
-  copy 90 (modReLU):
-    task: copy
-    data: { delay: 90, symbols: 5 }
-    model: { activation: modrelu, input_scale: 0.9 }
+  copy 100 on the worm:
+    <<: *copy
+    tables: [Worm]
+    optional: true
+    data: { delay: 100 }
+    model:
+      <<: &worm
+        pattern: { path: aconnectome_white_1986_whole.csv, where: { type: chemical } }
+        hidden_size: 303
+      activation: modrelu
+      input_scale: 2.5
     steps: 300
-    rates: *lower
+    checks: 15
     rows:
-      DAGGER: { init_options: { beta: 5 } }
-      DAGGER path: { input_scale: 2.5 }
-      nnRNN: { rotation_rate: 0.002 }
+      <<: *modrelu
+      synapse counts: *critical
 
-  decision (rate, ReLU): &decision
-    task: decision
-    data: { delay: 80 }
-    model: { cell: rate, activation: relu, input_scale: 0.9 }
-    steps: 200
-    rates:
-      Unconstrained: [0.001, 0.003, 0.01]
-      Sparse, Dale's law: [0.003, 0.01, 0.03]
-    rows:
-      orthogonal: { init_options: { radius: 1.2 } }
-      random: { init_options: { radius: 1.2 } }
-      DAGGER path: { input_scale: 2.5 }
-      nnRNN: null
-      nnRNN from DAGGER: null
-      held orthogonal: null
-
-  decision (rate, tanh):
+  decision on the worm:
     <<: *decision
-    model: { cell: rate, activation: tanh, input_scale: 0.9 }
-
-  sequential MNIST (modReLU):
-    <<: *mnist
-    data: { path: mnist_5k.csv.gz, pixels_per_step: 16 }
+    tables: [Worm]
+    optional: true
+    data: { delay: 80 }
+    model: { <<: *worm, cell: rate, activation: relu }

@@ -4,8 +4,17 @@ from torch_dagger._support import publish
 
 from ._base import SequenceTask
 from ._mnist import MNISTTask
+from ._neurogym import NeuroGymTask
 from ._synthetic import AddingTask, CopyTask, DecisionTask
 from ._text import CharacterTask
 
-__all__ = ["AddingTask", "CharacterTask", "CopyTask", "DecisionTask", "MNISTTask", "SequenceTask"]
+__all__ = [
+    "AddingTask",
+    "CharacterTask",
+    "CopyTask",
+    "DecisionTask",
+    "MNISTTask",
+    "NeuroGymTask",
+    "SequenceTask",
+]
 publish(__name__, *(globals()[name] for name in __all__))

@@ -10,6 +10,8 @@ Objective = Literal["classify", "regress", "recall", "predict"]
 
 #: The figure that each objective reports beside its loss.
 METRICS = {"classify": "accuracy", "regress": "mse", "recall": "accuracy", "predict": "bits"}
+#: The target of a step that is not scored. It is ``cross_entropy``'s default ``ignore_index``.
+PADDING = -100
 
 
 def reads_every_step(objective: Objective) -> bool:
@@ -30,4 +32,4 @@ def metric(objective: Objective, outputs: Tensor, targets: Tensor) -> Tensor:
     if objective == "predict":
         return loss(objective, outputs, targets) / math.log(2)
     correct = outputs.argmax(-1) == targets
-    return (correct[targets != 0] if objective == "recall" else correct).float().mean()
+    return (correct[targets > 0] if objective == "recall" else correct).float().mean()

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from torch_dagger.diagnostics import spectral_radius
-from torch_dagger.init import dagger_, dagger_path_
+from torch_dagger.init import dagger_, dagger_path_, dagger_ring_
 
 Init = Literal[
     "default",
@@ -18,31 +18,32 @@ Init = Literal[
     "feedback-chain",
     "dagger",
     "dagger-path",
+    "ring",
+    "colei",
+    "song",
+    "pattern",
 ]
 
 CHAINS = ("chain", "feedback-chain")
-_CONSTRAINABLE = ("default", "orthogonal", "random", "dagger", "dagger-path")
-
-
-def dale_pattern(n: int, density: float, excitatory: float) -> Tensor:
-    """Signs for a random graph with no self-loops, whose last units are inhibitory."""
-    if not (0 < density <= 1 and 0 <= excitatory <= 1):
-        raise ValueError(
-            f"density must be in (0, 1] and excitatory in [0, 1], got {density} and {excitatory}"
-        )
-    edges = (torch.rand(n, n) < density).fill_diagonal_(False)
-    return edges * torch.where(torch.arange(n) < round(excitatory * n), 1.0, -1.0)
+_FREE_ONLY = ("identity", *CHAINS)
+_PATTERN_ONLY = ("colei", "song", "pattern")
+_OURS = ("dagger", "dagger-path", "ring")
 
 
 def initial_matrix(
     init: Init, n: int, pattern: Tensor | None, dynamics: str, options: dict[str, Any]
 ) -> Tensor:
     """The n × n matrix that ``init`` names, with exactly the signs of ``pattern`` if given."""
-    if pattern is not None and init not in _CONSTRAINABLE:
-        raise ValueError(f"init={init!r} cannot keep a pattern; use one of {_CONSTRAINABLE}")
+    if pattern is not None and init in _FREE_ONLY:
+        others = tuple(name for name in _BUILDERS if name not in _FREE_ONLY)
+        raise ValueError(f"init={init!r} cannot keep a pattern; use one of {others}")
+    if pattern is None and init in _PATTERN_ONLY:
+        raise ValueError(f"init={init!r} is for a pattern; pass density or pattern")
     if init not in _BUILDERS:
         raise ValueError(f"init must be one of {list(_BUILDERS)}, got {init!r}")
-    if init.startswith("dagger"):
+    if pattern is not None and init != "pattern":
+        pattern = pattern.sign()
+    if init in _OURS:
         options = {"dynamics": dynamics, **options}
     try:
         return _BUILDERS[init](n, pattern, **options)
@@ -90,6 +91,26 @@ def _dagger_path(n: int, pattern: Tensor | None, **options: Any) -> Tensor:
     return dagger_path_(_default(n, None), mask=pattern, **options)
 
 
+def _ring(n: int, pattern: Tensor | None, **options: Any) -> Tensor:
+    mask = 1 - torch.eye(n) if pattern is None else pattern
+    return dagger_ring_(_default(n, None), mask=mask, **options)
+
+
+def _colei(n: int, pattern: Tensor, *, radius: float = 1.5) -> Tensor:
+    """Li, Cornford, Ghosh and Richards (2023): exponential magnitudes, balanced in total."""
+    return _at_radius(_balanced(torch.empty(n, n).exponential_() * pattern), radius)
+
+
+def _song(n: int, pattern: Tensor, *, radius: float = 1.5) -> Tensor:
+    """Song, Yang and Wang (2016): Gamma magnitudes of shape 2, balanced in each row."""
+    weight = torch.empty(2, n, n).exponential_().sum(0) * pattern
+    return _at_radius(torch.stack([_balanced(row) for row in weight]), radius)
+
+
+def _pattern(n: int, pattern: Tensor, *, radius: float = 0.97) -> Tensor:
+    return _at_radius(_balanced(pattern), radius)
+
+
 def _balanced(weight: Tensor) -> Tensor:
     """Scale inhibition to cancel excitation. Otherwise one mean mode takes the whole radius."""
     excitation, inhibition = weight.clamp(min=0).sum(), -weight.clamp(max=0).sum()
@@ -116,4 +137,8 @@ _BUILDERS: dict[str, Callable[..., Tensor]] = {
     "feedback-chain": _feedback_chain,
     "dagger": _dagger,
     "dagger-path": _dagger_path,
+    "ring": _ring,
+    "colei": _colei,
+    "song": _song,
+    "pattern": _pattern,
 }

@@ -2,21 +2,20 @@
 
 from typing import Any, Literal
 
-import torch
 from pytorch_lightning import LightningModule
 from torch import Tensor, nn
 
 from ..data import _objectives
 from ..data._base import Batch, check_at_least
 from ..data._objectives import METRICS, Objective
-from ._inits import Init, dale_pattern
+from ._inits import Init
 from ._network import Cell, build_network
 from ._nnrnn import NonNormalRNN
+from ._optimizer import make_optimizer, trapezoid
+from ._patterns import as_tensor, dale_pattern, signed_pattern
 from ._recurrence import Activation
 
 FORMAT_KEY, FORMAT_VERSION = "torch_dagger_tasks_version", 1
-
-_ROTATIONS = ("network.skew", "network.parametrizations.weight_hh.original")
 
 
 class SequenceModel(LightningModule):
@@ -29,19 +28,23 @@ class SequenceModel(LightningModule):
         hidden_size: Number of units.
         cell: A plain "rnn", a leaky "rate" network, "nnrnn", an RNN held "orthogonal", or "lstm".
         init: The initial recurrent matrix. An nnRNN starts from its Schur form.
-        init_options: For the DAGGER inits, their keyword arguments, such as beta. Otherwise
-            radius, or a chain's forward and back weights.
+        init_options: For the ring and the DAGGER inits, their keyword arguments, such as beta.
+            Otherwise radius, or a chain's forward and back weights.
         activation: The nonlinearity. An LSTM ignores it.
         align_input: Set the input weights with ``align_input_``. Otherwise they are Gaussian,
             or for a chain they feed its first units.
         input_scale: The length of each input's weights or, if aligned, of its peak response.
         density: If given, train under a random Dale's-law pattern with this share of edges.
-        excitatory: The share of excitatory units in that pattern.
+        pattern: Or train under the signs and zeros of this matrix, such as a connectome. If it
+            has no negative entries, its inhibitory units are drawn at random.
+        excitatory: The share of excitatory units, where they are drawn.
         dt: A rate network's step, in time constants.
         optimizer: Adam or RMSprop.
         learning_rate: The optimiser's rate.
+        recurrent_rate: The rate of the recurrent weights and of their bias, as a multiple of
+            learning_rate. Long delays need 0.01 or less.
         rotation_rate: The rate of the orthogonal factor in "nnrnn" and "orthogonal", as a
-            multiple of learning_rate.
+            multiple of the recurrent weights' rate.
         schedule: "trapezoid" warms up for the first tenth of the run and falls to zero over the
             second half.
     """
@@ -60,19 +63,21 @@ class SequenceModel(LightningModule):
         align_input: bool = False,
         input_scale: float = 0.9,
         density: float | None = None,
+        pattern: Any = None,
         excitatory: float = 0.8,
         dt: float = 0.5,
         optimizer: Literal["adam", "rmsprop"] = "adam",
         learning_rate: float = 1e-3,
+        recurrent_rate: float = 1.0,
         rotation_rate: float = 0.1,
         schedule: Literal["constant", "trapezoid"] = "constant",
     ) -> None:
         super().__init__()
+        pattern = None if pattern is None else as_tensor(pattern)
         self.save_hyperparameters()
         check_at_least(1, input_size=input_size, output_size=output_size, hidden_size=hidden_size)
-        check_at_least(
-            0, input_scale=input_scale, learning_rate=learning_rate, rotation_rate=rotation_rate
-        )
+        check_at_least(0, input_scale=input_scale, learning_rate=learning_rate)
+        check_at_least(0, recurrent_rate=recurrent_rate, rotation_rate=rotation_rate)
         for name, value, choices in (
             ("objective", objective, tuple(METRICS)),
             ("optimizer", optimizer, ("adam", "rmsprop")),
@@ -82,7 +87,12 @@ class SequenceModel(LightningModule):
                 raise ValueError(f"{name} must be one of {choices}, got {value!r}")
         self.objective = objective
         # Drawn first, so that models with one seed share their pattern and their readout.
-        pattern = None if density is None else dale_pattern(hidden_size, density, excitatory)
+        if pattern is not None and density is not None:
+            raise ValueError("give only one of pattern and density")
+        if pattern is not None:
+            pattern = signed_pattern(pattern, hidden_size, excitatory)
+        elif density is not None:
+            pattern = dale_pattern(hidden_size, density, excitatory)
         self.readout = nn.Linear(hidden_size, output_size)
         self.network = build_network(
             input_size,
@@ -110,6 +120,9 @@ class SequenceModel(LightningModule):
         # Logging is a fair share of a small model's step, so skip the steps no logger will write.
         if (self.global_step + 1) % max(self.trainer.log_every_n_steps, 1) == 0:  # type: ignore[attr-defined]
             self.log("train_loss", loss, prog_bar=True)
+        return self._penalised(loss)
+
+    def _penalised(self, loss: Tensor) -> Tensor:
         return loss + self.network.penalty() if isinstance(self.network, NonNormalRNN) else loss
 
     def validation_step(self, batch: Batch, index: int) -> None:
@@ -126,28 +139,15 @@ class SequenceModel(LightningModule):
         self.log_dict(figures, prog_bar=True, batch_size=len(inputs), sync_dist=True)
 
     def configure_optimizers(self) -> Any:
-        settings = self.hparams
-        rate, named = settings["learning_rate"], dict(self.named_parameters())
-        rotations = [named.pop(name) for name in _ROTATIONS if name in named]
-        groups: list[dict[str, Any]] = [{"params": list(named.values())}]
-        if rotations:
-            groups.append({"params": rotations, "lr": rate * settings["rotation_rate"]})
-        optimizer: torch.optim.Optimizer
-        if settings["optimizer"] == "rmsprop":
-            optimizer = torch.optim.RMSprop(groups, lr=rate)
-        else:
-            # Lightning cannot clip the gradients of a fused optimiser under mixed precision.
-            fused = self.device.type == "cpu" and self.trainer.precision == "32-true"
-            optimizer = torch.optim.Adam(groups, lr=rate, fused=fused or None)
-        if settings["schedule"] == "constant":
+        # Lightning cannot clip the gradients of a fused optimiser under mixed precision.
+        fused = self.device.type == "cpu" and self.trainer.precision == "32-true"
+        optimizer = make_optimizer(self, self.hparams, fused=fused)
+        if self.hparams["schedule"] == "constant":
             return optimizer
         steps = self.trainer.estimated_stepping_batches
         if not 0 < steps < float("inf"):
             raise ValueError("schedule='trapezoid' needs the trainer's max_steps or max_epochs")
-        scheduler = torch.optim.lr_scheduler.LambdaLR(
-            optimizer, lambda step: _trapezoid(steps, step)
-        )
-        return [optimizer], [{"scheduler": scheduler, "interval": "step"}]
+        return [optimizer], [{"scheduler": trapezoid(optimizer, steps), "interval": "step"}]
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint[FORMAT_KEY] = FORMAT_VERSION
@@ -158,7 +158,3 @@ class SequenceModel(LightningModule):
                 f"the checkpoint has format version {checkpoint[FORMAT_KEY]}, and this release "
                 f"reads up to {FORMAT_VERSION}; upgrade torch-dagger"
             )
-
-
-def _trapezoid(steps: float, step: int) -> float:
-    return max(0.0, min(1.0, 10 * (step + 1) / steps, 2 * (1 - step / steps)))

@@ -5,15 +5,20 @@ import statistics
 from pathlib import Path
 
 import pytest
+import torch
 import yaml
+from pytorch_lightning import Trainer
 
 from torch_dagger_tasks import _compare
 from torch_dagger_tasks._cli import main
 from torch_dagger_tasks._compare import _schedule, _train
 from torch_dagger_tasks._compare._report import markdown_table
+from torch_dagger_tasks._compare._runs import Run
 from torch_dagger_tasks._compare._sweep import read_sweep
 
 STORED = Path(__file__).parents[2] / "fixtures" / "compare_format_1"
+SHIPPED = Path(_compare.__file__).parent
+EXAMPLES = Path(__file__).parents[3] / "examples" / "configs"
 COLUMN = {"task": "adding", "steps": 2, "rates": ["1e-2"], "data": {"length": 12, "eval_size": 8}}
 SWEEP = {
     "model": {"hidden_size": 4, "activation": "relu"},
@@ -72,16 +77,54 @@ def test_resumes_after_an_interruption_and_reruns_what_was_edited(tmp_path, scri
 
 
 def test_a_terminated_run_is_neither_stored_nor_a_success(tmp_path, monkeypatch):
-    def terminate(*_):
-        signal.raise_signal(signal.SIGTERM)
-
-    monkeypatch.setattr(_train._Watch, "on_train_batch_start", terminate)
-    previous = signal.signal(signal.SIGTERM, lambda *_: None)
-    try:
-        assert compare(tmp_path, SWEEP) == 130
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+    monkeypatch.setattr(_train, "_finite", lambda _: signal.raise_signal(signal.SIGINT))
+    assert compare(tmp_path, SWEEP) == 130
     assert not any((tmp_path / "out" / "jobs").iterdir())
+
+
+def test_the_loop_takes_the_steps_that_lightning_does(tmp_path):
+    model = SWEEP["model"] | {"schedule": "trapezoid", "cell": "nnrnn", "recurrent_rate": 0.1}
+    run = Run("", "adding", COLUMN["data"], model, steps=12, rate=0.05, seed=1)
+    task = _train.build_task(run)
+    model = _train.build_model(run, task)
+    torch.manual_seed(1)
+    quiet = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
+    trainer = Trainer(max_steps=12, gradient_clip_val=1.0, num_sanity_val_steps=0, **quiet)
+    trainer.fit(model, task)
+    expected = trainer.test(model, task, verbose=False)[0]["test_mse"]
+    assert _train.train(run)["test"] == pytest.approx(expected, rel=1e-5)
+
+
+def test_counts_the_seeds_that_meet_a_criterion_and_prefers_the_first_to_stop(
+    tmp_path, monkeypatch, capsys
+):
+    def train(run):
+        assert run.stop_at == 0.1
+        slow = run.model["recurrent_rate"] == 1
+        values = (
+            [0.5, 0.4, 0.01] if slow else [[0.5, 0.1], [0.1], [0.5, 0.3, 0.1], [1] * 3][run.seed]
+        )
+        curve = [(10 * k + 10, value, value) for k, value in enumerate(values)]
+        return dict(metric="mse", diverged=False, curve=curve, test=values[-1], cpu_seconds=1)
+
+    monkeypatch.setattr(_schedule, "train", train)
+    column = COLUMN | {"rates": [[1, 1], [1, "1e-2"]], "criterion": 0.1, "stop": True}
+    assert compare(tmp_path, SWEEP | {"columns": {"sum": column}}) == 0
+    (cell,) = cells(tmp_path)
+    assert cell["recurrent_rate"] == 0.01 and cell["reached"] == [10, 30, None]
+    assert cell["curve"] == [[10, 0.5], [20, 0.3], [30, 0.1]]
+    assert "; 2/3 at 20" in capsys.readouterr().out
+
+
+def test_a_real_run_on_a_connectome_stops_at_its_criterion(tmp_path, capsys):
+    (tmp_path / "net.csv").write_text("pre,post,weight\na,b,1\nb,c,2\nc,d,3\nd,a,4\n")
+    model = {"pattern": {"path": "net.csv"}, "init": "ring"}
+    column = COLUMN | {"model": model, "criterion": 99, "stop": True, "steps": 50}
+    absent = COLUMN | {"model": {"pattern": {"path": "absent.csv"}}, "optional": True}
+    sweep = SWEEP | {"seeds": 1, "columns": {"sum": column, "other": absent}}
+    assert compare(tmp_path, sweep, f"--data={tmp_path}") == 0
+    assert [cell["reached"] for cell in cells(tmp_path)] == [[5]]
+    assert "absent.csv, leaving out: other" in capsys.readouterr().err
 
 
 def test_a_stored_folder_still_resumes(tmp_path, scripted):
@@ -118,6 +161,9 @@ def test_a_partly_diverged_cell_says_so_and_cannot_win():
         ({"rates": 0.1}, "rates must list"),
         ({"rates": {"other": [0.1]}}, "table 'free'"),
         ({"steps": 0}, "steps must be"),
+        ({"rates": [[1, 2, 3]]}, "rates must list"),
+        ({"stop": True}, "criterion must be"),
+        ({"tables": ["bound"]}, "tables must list"),
         ({"step": 1}, "unknown step"),
         ({"rows": {"plane": {}}}, "unknown plane"),
         ({"model": {"units": 3}}, "units"),
@@ -130,13 +176,15 @@ def test_a_bad_sweep_fails_before_anything_is_written(tmp_path, capsys, change, 
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize(("name", "needing_data"), [("quick.yaml", 0), ("full.yaml", 3)])
-def test_the_shipped_sweeps_are_fair(name, needing_data):
-    entries, skipped = read_sweep(Path(_compare.__file__).with_name(name), None)
-    assert len(skipped) == needing_data
+@pytest.mark.parametrize(
+    "file", [SHIPPED / "quick.yaml", SHIPPED / "full.yaml", EXAMPLES / "compare_64_units.yaml"]
+)
+def test_the_shipped_sweeps_are_fair(file):
+    entries = read_sweep(file, None).entries
     conditions = {
-        (e.column, e.model["activation"], e.model["hidden_size"], e.steps, len(e.rates))
+        (e.column, run.model["activation"], run.model["hidden_size"], run.steps, len(e.rates))
         for e in entries
+        for run in [e.template]
     }
     assert len(conditions) == len({entry.column for entry in entries})
     _schedule.check_entries([entry for entry in entries if entry.column == entries[0].column])
