@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from . import diagnostics, init, io, plot, substrates
-    from ._algorithm import Result, dagger
+    from ._algorithm import Result, dagger, dagger_ring
     from ._nn import DaggerRNN, RateRNN, SparseRateRNN
     from .init import dagger_init_
 
@@ -21,6 +21,7 @@ __all__ = [
     "SparseRateRNN",
     "dagger",
     "dagger_init_",
+    "dagger_ring",
     "diagnostics",
     "init",
     "io",
@@ -36,6 +37,7 @@ _HOMES = {
     "SparseRateRNN": "._nn",
     "dagger": "._algorithm",
     "dagger_init_": ".init",
+    "dagger_ring": "._algorithm",
 }
 _old_paths.register()
 

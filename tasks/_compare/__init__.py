@@ -16,15 +16,14 @@ def main(argv: list[str]) -> int:
     from ._sweep import read_sweep
 
     file = arguments.config or _SWEEPS / ("quick.yaml" if arguments.quick else "full.yaml")
-    entries, seeds, skipped = read_sweep(file, arguments.data)
-    seeds = arguments.seeds or seeds
+    entries, skipped = read_sweep(file, arguments.data)
     for column, lacking in skipped.items():
         print(f"without {lacking}, leaving out: {column}", file=sys.stderr)
     check_entries(entries)
     folder = arguments.output or ("comparison-quick" if arguments.quick else "comparison")
     store = Store(folder, {"command": "compare"})
-    run_sweep(entries, store, seeds, arguments.workers)
-    report = write_report(entries, store, seeds)
+    run_sweep(entries, store, arguments.seeds, arguments.workers)
+    report = write_report(entries, store, arguments.seeds)
     encoding = sys.stdout.encoding or "utf-8"
     print(report.encode(encoding, "replace").decode(encoding))
     print(f"wrote results.md, results.json and the curves to {store.folder}", file=sys.stderr)
@@ -43,7 +42,7 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("--data", type=Path, help="the folder with the data files that the sweep names")
     add("--output", type=Path, help="the results folder (comparison, or comparison-quick)")
-    add("--seeds", type=_positive, help="seeds for each figure (the sweep's own, or 3)")
+    add("--seeds", type=_positive, default=3, help="seeds for each figure (%(default)s)")
     add("--workers", type=_positive, default=1, help="one-thread processes (%(default)s)")
     return parser
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import yaml
 
@@ -24,21 +24,15 @@ _COUNTS = ("steps", "checks", "validation_batches")
 _COLUMN_OPTIONS = {"data", "model", "rows", "tables", "criterion", "stop", "optional", *_COUNTS}
 
 
-class Sweep(NamedTuple):
-    entries: list[Entry]  # column by column
-    seeds: int
-    skipped: dict[str, str]  # what each column that is left out lacks
-
-
-def read_sweep(file: Path, folder: Path | None) -> Sweep:
+def read_sweep(file: Path, folder: Path | None) -> tuple[list[Entry], dict[str, str]]:
+    """The entries, column by column, and what each column that is left out lacks."""
     try:
         sweep = yaml.safe_load(file.read_text(encoding="utf-8"))
     except yaml.YAMLError as error:
         raise ValueError(f"{file} is not valid YAML: {error}") from error
-    _check_keys(sweep, str(file), {"tables", "columns"}, {"version", "model", "data", "seeds"})
+    _check_keys(sweep, str(file), {"tables", "columns"}, {"version", "model", "data"})
     if sweep.get("version", FORMAT_VERSION) != FORMAT_VERSION:
         raise ValueError(f"{file} must have version {FORMAT_VERSION}; upgrade torch-dagger")
-    _check_counts(sweep, str(file), ("seeds",))
     rows = {
         (table, row): _mapping(options or {}, f"row {row!r}")
         for table, models in _mapping(sweep["tables"], "tables").items()
@@ -60,7 +54,7 @@ def read_sweep(file: Path, folder: Path | None) -> Sweep:
                 entries.append(Entry(table, row, column, run, rates, settings.get("criterion")))
     if not entries:
         raise ValueError(f"{file} leaves nothing to run; add rows and columns, or pass --data")
-    return Sweep(entries, sweep.get("seeds", 3), skipped)
+    return entries, skipped
 
 
 class _Lacking(Exception):
@@ -100,7 +94,9 @@ def _check_column(name: str, settings: Any, rows: list[tuple[str, str]]) -> None
     where = f"column {name!r}"
     _check_keys(settings, where, {"task", "steps", "rates"}, _COLUMN_OPTIONS)
     _check_keys(settings.get("rows", {}), f"the rows of {where}", set(), {row for _, row in rows})
-    _check_counts(settings, where, _COUNTS)
+    for key in _COUNTS:
+        if type(count := settings.get(key, 1)) is not int or count < 1:
+            raise ValueError(f"{where}: {key} must be a positive integer, got {count!r}")
     if settings["task"] not in list(TASKS):
         raise ValueError(f"{where}: task must be one of {list(TASKS)}, got {settings['task']!r}")
     known, tables = sorted({table for table, _ in rows}), settings.get("tables", [])
@@ -109,12 +105,6 @@ def _check_column(name: str, settings: Any, rows: list[tuple[str, str]]) -> None
     criterion = settings.get("criterion")
     if (criterion is not None or settings.get("stop")) and type(criterion) not in (int, float):
         raise ValueError(f"{where}: criterion must be a number such as 0.99, got {criterion!r}")
-
-
-def _check_counts(settings: dict[str, Any], where: str, keys: tuple[str, ...]) -> None:
-    for key in keys:
-        if type(count := settings.get(key, 1)) is not int or count < 1:
-            raise ValueError(f"{where}: {key} must be a positive integer, got {count!r}")
 
 
 def _read_rates(column: str, table: str, given: Any) -> list[Rates]:

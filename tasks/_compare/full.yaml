@@ -1,7 +1,6 @@
-# The comparison in docs/training.md; docs/tasks.md explains the layout.
+# The comparison in docs/training.md, run with --seeds 5; docs/tasks.md explains the layout.
 # Each pair under `rates` is [learning_rate, recurrent_rate], and every row tries the same four.
 version: 1
-seeds: 5
 model: { hidden_size: 128, schedule: trapezoid }
 data: { batch_size: 16 }
 

@@ -47,9 +47,9 @@ def dagger_ring(
     Nothing is rescaled, so ``scale`` is 1 and ``budget`` equals ``w2``.
 
     Example:
-        >>> matrix = torch_dagger.substrates.random_substrate(200, seed=0)
-        >>> result = dagger_ring(matrix, beta=3)
-        >>> torch_dagger.diagnostics.peak_gain(result.matrix).gain > 10
+        >>> pattern = sparse.csr_array(1 - np.eye(4))
+        >>> ring = dagger_ring(pattern, dynamics="discrete").matrix.toarray()
+        >>> np.allclose(ring.T @ ring, np.eye(4), atol=1e-3)
         True
     """
     edges = to_edges(matrix)

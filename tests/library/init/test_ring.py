@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import connected_components
 
-from torch_dagger._algorithm import dagger_ring
+from torch_dagger import dagger_ring
 from torch_dagger.diagnostics import peak_gain
 from torch_dagger.init import dagger_ring_
 from torch_dagger.io import read_network

@@ -121,8 +121,8 @@ def test_a_real_run_on_a_connectome_stops_at_its_criterion(tmp_path, capsys):
     model = {"pattern": {"path": "net.csv"}, "init": "ring"}
     column = COLUMN | {"model": model, "criterion": 99, "stop": True, "steps": 50}
     absent = COLUMN | {"model": {"pattern": {"path": "absent.csv"}}, "optional": True}
-    sweep = SWEEP | {"seeds": 1, "columns": {"sum": column, "other": absent}}
-    assert compare(tmp_path, sweep, f"--data={tmp_path}") == 0
+    sweep = SWEEP | {"columns": {"sum": column, "other": absent}}
+    assert compare(tmp_path, sweep, "--seeds=1", f"--data={tmp_path}") == 0
     assert [cell["reached"] for cell in cells(tmp_path)] == [[5]]
     assert "absent.csv, leaving out: other" in capsys.readouterr().err
 
@@ -180,7 +180,7 @@ def test_a_bad_sweep_fails_before_anything_is_written(tmp_path, capsys, change, 
     "file", [SHIPPED / "quick.yaml", SHIPPED / "full.yaml", EXAMPLES / "compare_64_units.yaml"]
 )
 def test_the_shipped_sweeps_are_fair(file):
-    entries = read_sweep(file, None).entries
+    entries, _ = read_sweep(file, None)
     conditions = {
         (e.column, run.model["activation"], run.model["hidden_size"], run.steps, len(e.rates))
         for e in entries
