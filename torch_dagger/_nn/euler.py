@@ -40,7 +40,7 @@ def _diagnose(edges: Edges, dt: float, taus: np.ndarray) -> str | None:
         return replace(edges, weights=weights, diagonal=1 + shares * (edges.diagonal - 1))
 
     factor = spectral_bound(update(dt), discrete=True)
-    if factor < 1:
+    if factor < 1 + 1e-6:  # Normalised rows can have an eigenvalue of 1, up to rounding.
         return None
     if spectral_bound(edges, discrete=False) >= 1:
         if dt < 2 * taus.min():

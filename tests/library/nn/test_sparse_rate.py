@@ -10,8 +10,7 @@ from torch.func import functional_call
 from torch.nn.utils.rnn import pack_sequence
 from torch.testing import assert_close
 
-from torch_dagger import RateRNN
-from torch_dagger._nn import SparseRateRNN
+from torch_dagger import RateRNN, SparseRateRNN
 
 N, INPUTS, OUTPUTS = 9, [4, 0, 7], [8, 2, 4, 1]
 _rng = np.random.default_rng(0)
