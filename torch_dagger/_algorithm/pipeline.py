@@ -8,11 +8,16 @@ import numpy as np
 
 from .._matrix.convert import from_edges, precision_of, to_edges
 from .._matrix.dynamics import get_dynamics
+from .._matrix.edges import Edges
+from .._matrix.pathway import checked_units, downstream, warn_of_unreached
 from .._support import choice, non_negative, numpy_generator, warn_caller
 from .gain import beta_for_gain
 from .match import rank_edges, sort_match
 from .order import ORDERINGS, find_order
+from .pinned_order import pinned_order
+from .placement import Placement
 from .refine import check_refinement, refine_ranking
+from .relay import relay_scores
 from .rescale import Rescaled, check_diagonal, rescale_edges
 from .score import SCORES, score_edges
 from .tilt import PROFILES, beta_for_budget, sorted_w2, tilt_magnitudes
@@ -23,6 +28,7 @@ class _Default(float):
 
 
 DEFAULT_BETA: float = _Default(2.0)
+_SCORES = {**SCORES, "relay": relay_scores}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +60,8 @@ def dagger(
     gain: float | None = None,
     dynamics: str = "continuous",
     margin: float = 0.03,
+    inputs: Any = None,
+    outputs: Any = None,
     ordering: str | Callable[..., Any] = "eades",
     score: str | Callable[..., Any] = "forwardness",
     cycle_penalty: float = 0.1,
@@ -79,10 +87,15 @@ def dagger(
         dynamics: ``"continuous"`` (dx/dt = Ax), ``"leaky"`` (dx/dt = −x + Wx) or ``"discrete"``
             (x ← Wx).
         margin: how far inside the stability boundary the leading eigenvalue ends.
+        inputs: the indices of the units where signals enter. With these or ``outputs`` the order
+            runs from the one to the other, in place of ``ordering``, and ``gain`` and ``refine``
+            go by the gain between them. Outputs that no path reaches are named in a warning.
+        outputs: the indices of the units where signals are read.
         ordering: ``"eades"``, ``"spectral"``, ``"pagerank"``, or a function from the off-diagonal
             part (a SciPy CSR array) to the units, sources first.
-        score: ``"forwardness"``, ``"chain"``, or a function ``(source, target, weight)`` of each
-            edge's two positions in the order and its weight, to one number per edge.
+        score: ``"forwardness"``, ``"chain"``, ``"relay"`` (for many directions from ``inputs``
+            to ``outputs``), or a function ``(source, target, weight)`` of each edge's two
+            positions in the order and its weight, to one number per edge.
         cycle_penalty: λ; an edge whose shortest cycle has length L loses λ / L of its score.
         tilt: ``"exponential"``, ``"polynomial"``, ``"rbf"``, ``"hinge"``, or a function
             ``(sorted_magnitudes, beta)`` to new magnitudes.
@@ -101,13 +114,18 @@ def dagger(
     knob, amount = _chosen_knob(beta, budget, gain)
     system = get_dynamics(dynamics)
     cycle_penalty = non_negative("cycle_penalty", cycle_penalty)
-    named = ("ordering", ordering, ORDERINGS), ("score", score, SCORES), ("tilt", tilt, PROFILES)
+    named = ("ordering", ordering, ORDERINGS), ("score", score, _SCORES), ("tilt", tilt, PROFILES)
     for name, value, options in named:
         if not callable(value):
             choice(name, value, options)
     edges, precision = to_edges(matrix), precision_of(matrix)
     check_diagonal(edges.diagonal, system, margin)
     check_refinement(refine, steps, edges.n)
+    inputs = None if inputs is None else checked_units("inputs", inputs, edges.n)
+    outputs = None if outputs is None else checked_units("outputs", outputs, edges.n)
+    _check_options_for_ends(inputs, outputs, ordering, score, refine)
+    if inputs is not None and outputs is not None:
+        _check_reach(edges, inputs, outputs)
     rng = numpy_generator(generator)
     report = progress or (lambda stage: None)
 
@@ -118,11 +136,17 @@ def dagger(
         beta = amount if knob == "beta" else 0.0
     tilted = tilt_magnitudes(original, beta, tilt)
     report("ordering units")
-    order = find_order(edges, ordering)
+    has_ends = inputs is not None or outputs is not None
+    order = pinned_order(edges, inputs, outputs) if has_ends else find_order(edges, ordering)
     report("scoring edges")
-    ranking = rank_edges(score_edges(edges, order, score, cycle_penalty))
+    ranking = rank_edges(
+        relay_scores(edges, order, cycle_penalty, inputs, outputs)
+        if score == "relay"
+        else score_edges(edges, order, score, cycle_penalty)
+    )
     if refine is not None:
-        ranking = refine_ranking(edges, ranking, tilted, refine, system, margin, steps, rng, report)
+        placement = Placement(edges, tilted, system, margin, inputs, outputs)
+        ranking = refine_ranking(placement, ranking, refine, steps, rng, report)
 
     def build(magnitudes: np.ndarray) -> Rescaled:
         matched = edges.with_magnitudes(sort_match(ranking, magnitudes))
@@ -130,7 +154,12 @@ def dagger(
 
     if knob == "gain":
         beta = beta_for_gain(
-            lambda beta: build(tilt_magnitudes(original, beta, tilt)).edges, amount, system, report
+            lambda beta: build(tilt_magnitudes(original, beta, tilt)).edges,
+            amount,
+            system,
+            report,
+            inputs,
+            outputs,
         )
         tilted = tilt_magnitudes(original, beta, tilt)
     report("rescaling")
@@ -152,6 +181,33 @@ def _chosen_knob(beta: float | None, budget: float | None, gain: float | None) -
     if not given:
         return "beta", float(DEFAULT_BETA)
     return given[0], non_negative(given[0], knobs[given[0]])
+
+
+def _check_options_for_ends(
+    inputs: Any, outputs: Any, ordering: Any, score: Any, refine: str | None
+) -> None:
+    if score == "relay" and (inputs is None or outputs is None):
+        raise ValueError(
+            "score='relay' lays paths from inputs to outputs; give both, or use score='chain'"
+        )
+    if inputs is None and outputs is None:
+        return
+    if ordering != "eades":
+        raise ValueError("inputs and outputs set the order of the units; drop them, or ordering")
+    if refine == "swap":
+        raise ValueError(
+            "refine='swap' climbs the growth rate of the whole network, and cannot aim at inputs "
+            "and outputs; use refine='peak'"
+        )
+
+
+def _check_reach(edges: Edges, inputs: np.ndarray, outputs: np.ndarray) -> None:
+    if not downstream(edges, inputs)[outputs].any():
+        raise ValueError(
+            "no path leads from the inputs to any of the outputs; matrix[i, j] is the edge from j "
+            "to i, so pass the transpose if its rows are the senders, or choose other units"
+        )
+    warn_of_unreached(edges, inputs, outputs)
 
 
 def _result(

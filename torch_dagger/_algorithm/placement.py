@@ -17,6 +17,8 @@ class Placement:
     magnitudes: np.ndarray  # sorted
     dynamics: Dynamics
     margin: float
+    inputs: np.ndarray | None = None
+    outputs: np.ndarray | None = None
 
     def matched(self, ranking: np.ndarray, scale: float = 1.0) -> Edges:
         return self.edges.with_magnitudes(scale * sort_match(ranking, self.magnitudes))
@@ -25,4 +27,7 @@ class Placement:
         return rescale_edges(self.matched(ranking), self.dynamics, self.margin)
 
     def gain(self, ranking: np.ndarray) -> float:
-        return find_peak(self.rescaled(ranking).edges, self.dynamics).gain
+        return self.gain_of(self.rescaled(ranking).edges)
+
+    def gain_of(self, edges: Edges) -> float:
+        return find_peak(edges, self.dynamics, self.inputs, self.outputs).gain

@@ -5,8 +5,6 @@ from numbers import Integral
 
 import numpy as np
 
-from .._matrix.dynamics import Dynamics
-from .._matrix.edges import Edges
 from .._support import choice
 from .placement import Placement
 from .refine_peak import refine_by_gradient
@@ -36,19 +34,15 @@ def check_refinement(refine: str | None, steps: int | None, n: int) -> None:
 
 
 def refine_ranking(
-    edges: Edges,
+    placement: Placement,
     ranking: np.ndarray,
-    magnitudes: np.ndarray,
     refine: str,
-    dynamics: Dynamics,
-    margin: float,
     steps: int | None,
     rng: np.random.Generator,
     report: Callable[[str], object],
 ) -> np.ndarray:
     """A ranking of the edges whose peak gain at the margin is at least that of ``ranking``."""
-    if ranking.size < 2 or magnitudes[0] == magnitudes[-1] or steps == 0:
+    if ranking.size < 2 or placement.magnitudes[0] == placement.magnitudes[-1] or steps == 0:
         return ranking
-    placement = Placement(edges, magnitudes, dynamics, margin)
     refined = REFINEMENTS[refine](placement, ranking, steps, rng, report)
     return refined if placement.gain(refined) > placement.gain(ranking) else ranking

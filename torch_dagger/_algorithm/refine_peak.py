@@ -15,7 +15,6 @@ from scipy.optimize import nnls
 
 from .._matrix.precision import PrecisionError
 from .._spectral import spectral_bound
-from .._spectral.peak import find_peak
 from .match import rank_edges
 from .order import positions
 from .placement import Placement
@@ -40,7 +39,9 @@ def refine_by_gradient(
     """The best ranking met on the way up from ``ranking``."""
     steps = _STEPS if steps is None else steps
     start = placement.rescaled(ranking)
-    sensitivity = Sensitivity(start, placement.dynamics, placement.margin, rng)
+    sensitivity = Sensitivity(
+        start, placement.dynamics, placement.margin, rng, placement.inputs, placement.outputs
+    )
     plain = rescale_edges(placement.edges, placement.dynamics, placement.margin).edges
     largest_scale = _MAX_GROWTH * norm(plain.weights) / norm(placement.magnitudes)
     slopes = _slopes(placement.magnitudes)
@@ -119,7 +120,7 @@ def _best_that_survives_float32(placement: Placement, records: list[np.ndarray])
             np.isfinite(rounded.weights).all()
             and spectral_bound(rounded, dynamics.discrete) <= ceiling
         ):
-            finalists.append((find_peak(edges, dynamics).gain, ranking))
+            finalists.append((placement.gain_of(edges), ranking))
         if len(finalists) == 3:
             break
     return max(finalists, key=lambda finalist: finalist[0], default=(0.0, records[0]))[1]

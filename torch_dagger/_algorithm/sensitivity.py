@@ -32,11 +32,19 @@ class Sensitivity:
     """Linearises one nearby matrix after another, carrying the best input along."""
 
     def __init__(
-        self, start: Rescaled, dynamics: Dynamics, margin: float, rng: np.random.Generator
+        self,
+        start: Rescaled,
+        dynamics: Dynamics,
+        margin: float,
+        rng: np.random.Generator,
+        inputs: np.ndarray | None = None,
+        outputs: np.ndarray | None = None,
     ) -> None:
+        n = start.edges.n
         self._dynamics, self._target = dynamics, dynamics.target(margin)
+        self._driven, self._read = _mask(inputs, n), _mask(outputs, n)
         self._constrained = start.shortfall is None
-        self._input = rng.standard_normal(start.edges.n)
+        self._input = self._driven * rng.standard_normal(n)
         self._step = _STEP / (dynamics.boundary - start.edges.diagonal.mean())
 
     def at(self, edges: Edges, progress: float) -> Linearisation | None:
@@ -85,17 +93,26 @@ class Sensitivity:
         count = round(first + progress * (last - first))
         for _ in range(2):
             states = _run(advance, self._input / norm(self._input), count)
-            # An acyclic network can fall silent before T.
-            count = max(1, int(np.count_nonzero(states.any(axis=1))) - 1)
-            size = norm(states[count], check_finite=False)
-            adjoints = _run(advance.T, states[count] / size, count)
-            self._input = np.nan_to_num(adjoints[-1])
+            # The outputs can be silent at T: early on, or for good if the network is acyclic.
+            heard = np.flatnonzero((states * self._read).any(axis=1))
+            if not heard.size:
+                states = _run(advance, states[0], edges.n)
+                heard = np.flatnonzero((states * self._read).any(axis=1))[:1]
+            count = int(heard.max(initial=1))
+            output = self._read * states[count]
+            size = norm(output, check_finite=False)
+            adjoints = _run(advance.T, output / size, count)
+            self._input = self._driven * np.nan_to_num(adjoints[-1])
         before, after = states[:count], adjoints[count - 1 :: -1] / size
         if not self._dynamics.discrete:
             before, after = self._step * before @ resolvent.T, after @ resolvent
         gradient = (after.T @ before)[edges.receivers, edges.senders] * np.sign(edges.weights)
         whole = np.concatenate([states, _run(advance, states[-1], 5 * last - count)])
-        return float(np.linalg.norm(whole, axis=1).max()), gradient
+        return float(np.linalg.norm(whole * self._read, axis=1).max()), gradient
+
+
+def _mask(units: np.ndarray | None, n: int) -> np.ndarray:
+    return np.ones(n) if units is None else np.bincount(units, minlength=n)
 
 
 def _run(matrix: np.ndarray, state: np.ndarray, count: int) -> np.ndarray:
