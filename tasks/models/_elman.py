@@ -18,18 +18,26 @@ class ElmanBase(nn.Module):
         if min(input_size, hidden_size) < 1:
             raise ValueError(f"sizes must be positive, got {input_size} and {hidden_size}")
         self.input_size, self.hidden_size, self.activation = input_size, hidden_size, activation
-        self.weight_ih = self._torch_default(input_size)
-        self.bias = nn.Parameter(torch.zeros(hidden_size))
-        if activation == "modrelu":
-            nn.init.uniform_(self.bias, -0.01, 0.01)
+        self.weight_ih = nn.Parameter(torch.empty(hidden_size, input_size))
+        self.bias = nn.Parameter(torch.empty(hidden_size))
+        self._reset_input()
 
-    def _torch_default(self, columns: int) -> nn.Parameter:
+    def _reset_input(self) -> None:
+        self._torch_default_(self.weight_ih)
+        if self.activation == "modrelu":
+            nn.init.uniform_(self.bias, -0.01, 0.01)
+        else:
+            nn.init.zeros_(self.bias)
+
+    def _torch_default_(self, weight: Tensor) -> Tensor:
         bound = self.hidden_size**-0.5
-        return nn.Parameter(torch.empty(self.hidden_size, columns).uniform_(-bound, bound))
+        return nn.init.uniform_(weight, -bound, bound)
 
     def forward(self, inputs: Tensor, hx: Tensor | None = None) -> tuple[Tensor, Tensor]:
         """Return every state (batch, time, units) and the last (1, batch, units)."""
-        if inputs.ndim != 3 or inputs.shape[1] == 0 or inputs.shape[2] != self.input_size:
+        if not torch.jit.is_tracing() and (
+            inputs.ndim != 3 or inputs.shape[1] == 0 or inputs.shape[2] != self.input_size
+        ):
             raise ValueError(
                 f"inputs must be shaped (batch, time > 0, {self.input_size}), "
                 f"got {tuple(inputs.shape)}"
@@ -51,4 +59,9 @@ class ElmanRNN(ElmanBase):
         self, input_size: int, hidden_size: int, *, activation: Activation = "modrelu"
     ) -> None:
         super().__init__(input_size, hidden_size, activation)
-        self.weight_hh = self._torch_default(hidden_size)
+        self.weight_hh = nn.Parameter(self._torch_default_(torch.empty(hidden_size, hidden_size)))
+
+    def reset_parameters(self) -> None:
+        """Draw the weights again."""
+        self._reset_input()
+        self._torch_default_(self.weight_hh)

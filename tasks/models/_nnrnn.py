@@ -41,8 +41,11 @@ class NonNormalRNN(ElmanBase):
     @property
     def weight_hh(self) -> Tensor:  # type: ignore[override]
         cosines, sines = self.moduli * self.angles.cos(), self.moduli * self.angles.sin()
-        below = torch.stack([sines, torch.zeros_like(sines)], 1).flatten()[:-1].diag(-1)
-        schur = cosines.repeat_interleave(2).diag() + below - below.T + self.triangle.triu(1)
+        # Products with the identity, as ONNX has no operation that fills a diagonal.
+        identity = torch.eye(self.hidden_size, dtype=sines.dtype, device=sines.device)
+        diagonal = torch.stack([cosines, cosines], 1).flatten() * identity
+        below = torch.stack([sines, torch.zeros_like(sines)], 1).flatten() * identity.roll(1, 0)
+        schur = diagonal + below - below.T + self.triangle.triu(1)
         upper = self.skew.triu(1)
         basis = self.basis @ rotation(upper - upper.T)
         return basis @ schur @ basis.T

@@ -6,7 +6,9 @@ backward loop is one product and one multiplication a step,
     δ_t = (∂L/∂h_t + Wᵀ δ_{t+1}) ⊙ φ′_t,
 
 and ∂L/∂W = Σ δ_t h_{t−1}ᵀ is a single product after it. Each φ′ is a function of φ's output, so
-only the states are kept. The price is that there are no second derivatives.
+only the states are kept. That serves plain training. Tracers, compilers, forward-mode derivatives
+and ``torch.func`` get the loop in ordinary operations, and so does a gradient that is itself
+differentiated or batched.
 """
 
 from collections.abc import Callable
@@ -14,12 +16,15 @@ from typing import Any, Literal, NamedTuple
 
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
+from torch.nn import functional
+
+from ._eager import is_plain_eager
 
 Activation = Literal["tanh", "relu", "elu", "modrelu"]
 
 
 class _Nonlinearity(NamedTuple):
+    apply: Callable[[Tensor, Tensor], Tensor]
     apply_: Callable[[Tensor, Tensor], Tensor]
     slope: Callable[[Tensor], Tensor]
 
@@ -30,10 +35,18 @@ def _modrelu_(z: Tensor, threshold: Tensor) -> Tensor:
 
 
 ACTIVATIONS = {
-    "tanh": _Nonlinearity(lambda z, _: z.tanh_(), lambda h: 1 - h * h),
-    "relu": _Nonlinearity(lambda z, _: z.relu_(), torch.sign),
-    "elu": _Nonlinearity(lambda z, _: torch.nn.functional.elu_(z), lambda h: h.clamp(max=0) + 1),
-    "modrelu": _Nonlinearity(_modrelu_, lambda h: h.sign().abs_()),
+    "tanh": _Nonlinearity(lambda z, _: z.tanh(), lambda z, _: z.tanh_(), lambda h: 1 - h * h),
+    "relu": _Nonlinearity(lambda z, _: z.relu(), lambda z, _: z.relu_(), torch.sign),
+    "elu": _Nonlinearity(
+        lambda z, _: functional.elu(z),
+        lambda z, _: functional.elu_(z),
+        lambda h: h.clamp(max=0) + 1,
+    ),
+    "modrelu": _Nonlinearity(
+        lambda z, threshold: z.sign() * (z.abs() + threshold).relu(),
+        _modrelu_,
+        lambda h: h.sign().abs_(),
+    ),
 }
 
 
@@ -54,20 +67,35 @@ class _Recurrence(torch.autograd.Function):
         return states
 
     @staticmethod
-    @once_differentiable
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
         states, start, weight = ctx.saved_tensors
         slopes = ACTIVATIONS[ctx.activation].slope(states).unbind()
-        errors = gradient.clone(memory_format=torch.contiguous_format)
-        steps = errors.unbind()
-        later = steps[-1].mul_(slopes[-1])
-        for error, slope in zip(steps[-2::-1], slopes[-2::-1], strict=True):
-            later = error.addmm_(later, weight).mul_(slope)
-        for_weight = (steps[0].T @ start).addmm_(
-            errors[1:].flatten(0, 1).T, states[:-1].flatten(0, 1)
+        if torch.is_grad_enabled() or not is_plain_eager(gradient):
+            errors = _errors(gradient, slopes, weight)
+        else:
+            errors = _errors_in_place(gradient, slopes, weight)
+        units = len(weight)
+        for_weight = torch.addmm(
+            errors[0].T @ start, errors[1:].reshape(-1, units).T, states[:-1].reshape(-1, units)
         )
-        for_bias = states.sign().mul_(errors) if ctx.activation == "modrelu" else errors
-        return errors, steps[0] @ weight, for_weight, for_bias.sum((0, 1)), None
+        for_bias = states.sign() * errors if ctx.activation == "modrelu" else errors
+        return errors, errors[0] @ weight, for_weight, for_bias.sum((0, 1)), None
+
+
+def _errors_in_place(gradient: Tensor, slopes: tuple[Tensor, ...], weight: Tensor) -> Tensor:
+    errors = gradient.clone(memory_format=torch.contiguous_format)
+    steps = errors.unbind()
+    later = steps[-1].mul_(slopes[-1])
+    for error, slope in zip(steps[-2::-1], slopes[-2::-1], strict=True):
+        later = error.addmm_(later, weight).mul_(slope)
+    return errors
+
+
+def _errors(gradient: Tensor, slopes: tuple[Tensor, ...], weight: Tensor) -> Tensor:
+    errors: list[Tensor] = []
+    for direct, slope in zip(gradient.unbind()[::-1], slopes[::-1], strict=True):
+        errors.append((direct + errors[-1] @ weight if errors else direct) * slope)
+    return torch.stack(errors[::-1])
 
 
 def recur(drive: Tensor, start: Tensor, weight: Tensor, bias: Tensor, activation: str) -> Tensor:
@@ -77,4 +105,9 @@ def recur(drive: Tensor, start: Tensor, weight: Tensor, bias: Tensor, activation
     """
     # Under autocast the products arrive in a narrower type, which in-place operations reject.
     drive, start, weight = (tensor.to(bias.dtype) for tensor in (drive, start, weight))
-    return _Recurrence.apply(drive, start, weight, bias, activation)
+    if is_plain_eager(drive, start, weight, bias):
+        return _Recurrence.apply(drive, start, weight, bias, activation)
+    states = [start]
+    for step in (drive if activation == "modrelu" else drive + bias).unbind():
+        states.append(ACTIVATIONS[activation].apply(step + states[-1] @ weight.T, bias))
+    return torch.stack(states[1:])

@@ -9,11 +9,16 @@ import math
 import torch
 from torch import Tensor
 
+from ._eager import is_plain_eager
+
+_FIXED_HALVINGS = 16
 _C = [1 / math.factorial(k) for k in range(9)]
 
 
 def rotation(skew: Tensor) -> Tensor:
     """exp(S) = exp(S / 2ᵏ)^(2ᵏ), with the inner factor from a Taylor polynomial of degree 8."""
+    if not is_plain_eager(skew):
+        return _without_branches(skew)
     # Below this norm the first omitted term, ‖S‖⁹ / 9!, is lost in rounding.
     reach = (torch.finfo(skew.dtype).eps * math.factorial(9)) ** (1 / 9)
     norm = skew.detach().abs().sum(0).max().item()
@@ -31,3 +36,18 @@ def rotation(skew: Tensor) -> Tensor:
         for _ in range(halvings):
             result = result @ result
     return result
+
+
+def _without_branches(skew: Tensor) -> Tensor:
+    """For tracers, which cannot follow a count of halvings that depends on the values.
+
+    It carries exp(S) − I, in which many halvings lose no digits.
+    """
+    with torch.autocast("cpu" if skew.is_meta else skew.device.type, enabled=False):
+        small = skew.to(torch.promote_types(skew.dtype, torch.float32)) / 2**_FIXED_HALVINGS
+        excess = small / 6
+        for order in (5, 4, 3, 2, 1):
+            excess = (small + small @ excess) / order
+        for _ in range(_FIXED_HALVINGS):
+            excess = 2 * excess + excess @ excess
+    return (excess + torch.eye(skew.shape[0], device=skew.device)).to(skew.dtype)
