@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from pytorch_lightning import Callback, LightningModule, Trainer
 from torch import Tensor, nn
 
 from torch_dagger import DaggerRNN
@@ -14,13 +13,14 @@ from torch_dagger._matrix import DYNAMICS
 from torch_dagger._nn import recurrent_weight_names
 from torch_dagger.diagnostics import spectral_radius, transient_curve
 
+from ._lightning import pl
 from .data._base import check_at_least
 from .models import NonNormalRNN
 
 __all__ = ["SpectrumMonitor"]
 
 
-class SpectrumMonitor(Callback):
+class SpectrumMonitor(pl.Callback):
     """Log ``spectral_radius/NAME`` and ``peak_gain/NAME`` for each recurrent weight.
 
     Training often takes a matrix past the stability boundary, where its gain has no peak, so the
@@ -36,11 +36,16 @@ class SpectrumMonitor(Callback):
         self.every_n_steps, self.horizon = every_n_steps, horizon
         self._measured_at = -1
 
-    def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+    def on_train_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
         self._log(trainer, pl_module)
 
     def on_train_batch_end(
-        self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
+        self,
+        trainer: pl.Trainer,
+        pl_module: pl.LightningModule,
+        outputs: Any,
+        batch: Any,
+        batch_idx: int,
     ) -> None:
         # With gradient accumulation, several batches end on the same step.
         step = trainer.global_step
@@ -48,7 +53,7 @@ class SpectrumMonitor(Callback):
             self._log(trainer, pl_module)
 
     @torch.no_grad()
-    def _log(self, trainer: Trainer, model: LightningModule) -> None:
+    def _log(self, trainer: pl.Trainer, model: pl.LightningModule) -> None:
         figures: dict[str, float] = {}
         for name, weight, dynamics in _recurrent_weights(model):
             blocks = weight.detach().to("cpu", torch.float64).split(weight.shape[1])

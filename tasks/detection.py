@@ -9,6 +9,7 @@ where ξ and η are standard normal. A linear readout of the response tells sign
 """
 
 import math
+import operator
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,10 @@ from torch_dagger._support import non_negative, require
 from torch_dagger.diagnostics import peak_gain
 from torch_dagger.substrates import random_substrate
 
+from ._lightning import pl, warn_if_imported_too_late
+from ._module import TaskModule
 from .baselines import construct
 
-pl: Any = require("pytorch_lightning", "tasks")
 torchmetrics = require("torchmetrics", "tasks")
 
 __all__ = ["DetectionTrials", "Detector", "expected_auc"]
@@ -74,6 +76,7 @@ class DetectionTrials(pl.LightningDataModule):
         seed: int = 0,
     ) -> None:
         super().__init__()
+        warn_if_imported_too_late()
         vector = torch.as_tensor(direction).detach().cpu().to(torch.get_default_dtype())
         if vector.ndim != 1 or not 0 < vector.norm() < math.inf:
             raise ValueError(
@@ -85,7 +88,7 @@ class DetectionTrials(pl.LightningDataModule):
         self.amplitude = non_negative("amplitude", amplitude)
         self.input_noise = non_negative("input_noise", input_noise)
         self.readout_noise = non_negative("readout_noise", readout_noise)
-        self.trials, self.batch_size, self.seed = trials, batch_size, seed
+        self.trials, self.batch_size, self.seed = map(operator.index, (trials, batch_size, seed))
 
     def train_dataloader(self) -> DataLoader:
         return self._loader(0, shuffle=True)
@@ -96,22 +99,27 @@ class DetectionTrials(pl.LightningDataModule):
     def test_dataloader(self) -> DataLoader:
         return self._loader(2)
 
+    def predict_dataloader(self) -> DataLoader:
+        return self.test_dataloader()
+
     def _loader(self, split: int, shuffle: bool = False) -> DataLoader:
         generator = torch.Generator().manual_seed(3 * self.seed + split)
         before, after = torch.randn(2, self.trials, len(self.direction), generator=generator)
         labels = torch.arange(self.trials) % 2
         inputs = self.amplitude * labels[:, None] * self.direction + self.input_noise * before
         trials = TensorDataset(inputs, self.readout_noise * after, labels)
-        return DataLoader(trials, self.batch_size, shuffle=shuffle, generator=generator)
+        return DataLoader(trials, batch_size=self.batch_size, shuffle=shuffle, generator=generator)
 
 
-class Detector(pl.LightningModule):
+class Detector(TaskModule):
     """A fixed linear network and a linear readout at its peak. Logs ``val_auc`` and ``test_auc``.
 
     ``network`` is a stable matrix, used as it is, or one of ``baselines.METHODS``. A method is
     applied, with ``options``, to ``substrate``: by default the paper's, with 80 units.
     ``readout`` is ``"optimal"``, the peak's output direction, or ``"learned"`` by ``Trainer.fit``.
     """
+
+    _DEFINING = ("network", "dynamics")
 
     transfer: Tensor
     input_direction: Tensor
@@ -140,8 +148,9 @@ class Detector(pl.LightningModule):
                 "torch.set_default_dtype(torch.float64) first"
             )
         self.save_hyperparameters("dynamics", "readout", "learning_rate", logger=False)
+        self._make_hparams_plain()
         # The finished matrix is what a checkpoint keeps, so loading never reruns a method.
-        self.hparams.network = torch.from_numpy(matrix)
+        self.hparams["network"] = torch.from_numpy(matrix)
         self.gain = peak.gain
         discrete = get_dynamics(dynamics).discrete
         transfer = propagator(system_matrix(matrix, dynamics), peak.time, discrete)
@@ -161,7 +170,7 @@ class Detector(pl.LightningModule):
     def configure_optimizers(self) -> torch.optim.Optimizer:
         if not self.weight.requires_grad:
             raise ValueError("the optimal readout has nothing to learn; pass readout='learned'")
-        return torch.optim.Adam(self.parameters(), lr=self.hparams.learning_rate)
+        return torch.optim.Adam(self.parameters(), lr=self.hparams["learning_rate"])
 
     def training_step(self, batch: list[Tensor], batch_index: int) -> Tensor:
         inputs, noise, labels = batch
@@ -170,7 +179,7 @@ class Detector(pl.LightningModule):
             self.response_scale.fill_(self._response(inputs, noise).std().item() or 1.0)
         scores = self(inputs, noise)
         loss = nn.functional.binary_cross_entropy_with_logits(scores, labels.to(scores.dtype))
-        self.log("train_loss", loss)
+        self._log_train_loss(loss, len(labels))
         return loss
 
     def validation_step(self, batch: list[Tensor], batch_index: int) -> None:
@@ -183,6 +192,10 @@ class Detector(pl.LightningModule):
             raise ValueError("the readout is untrained; call Trainer.fit, or use readout='optimal'")
         self.validation_step(batch, batch_index)
 
+    def predict_step(self, batch: list[Tensor], batch_index: int = 0) -> Tensor:
+        """The detection statistic of each trial, with or without labels."""
+        return self(*batch[:2])
+
     def on_validation_epoch_end(self) -> None:
         self._log_auc("val_auc")
 
@@ -190,11 +203,13 @@ class Detector(pl.LightningModule):
         self._log_auc("test_auc")
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_save_checkpoint(checkpoint)
         checkpoint["detector_version"] = _CHECKPOINT_VERSION
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         if checkpoint.get("detector_version", 0) > _CHECKPOINT_VERSION:
             raise ValueError("this checkpoint is from a later release; upgrade torch-dagger")
+        super().on_load_checkpoint(checkpoint)
 
     def _response(self, inputs: Tensor, noise: Tensor) -> Tensor:
         if inputs.shape[-1] != len(self.transfer):

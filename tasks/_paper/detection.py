@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import pytorch_lightning as pl
 from matplotlib.figure import Figure
 from torchmetrics.functional.classification import binary_roc
 
+from .._lightning import pl
 from ..detection import DetectionTrials, Detector, expected_auc
 from .lab import L0, Case, Lab, dagger_at
 from .output import canvas, color
@@ -78,12 +78,12 @@ def _trials(lab: Lab, detector: Detector, amplitude: float, seed: int) -> Detect
 @contextmanager
 def _hushed() -> Iterator[None]:
     """Keep Lightning's banner and advice, repeated for every job, out of the progress lines."""
-    logger = logging.getLogger("pytorch_lightning")
+    logger = logging.getLogger(pl.__name__)
     level = logger.level
     logger.setLevel(logging.WARNING)
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="pytorch_lightning")
+            warnings.filterwarnings("ignore", module=pl.__name__)
             yield
     finally:
         logger.setLevel(level)

@@ -1,15 +1,16 @@
 """What the tasks share: three splits held in memory, served a whole batch at a time."""
 
+import operator
 from collections.abc import Sequence
 from functools import partial
 from typing import Literal
 
 import numpy as np
 import torch
-from pytorch_lightning import LightningDataModule
 from torch import Tensor
 from torch.utils.data import DataLoader
 
+from .._lightning import pl, warn_if_imported_too_late
 from ._objectives import Objective
 
 Batch = tuple[Tensor, Tensor]
@@ -25,7 +26,7 @@ def check_at_least(least: float, **values: float) -> None:
             raise ValueError(f"{name} must be at least {least}, got {value}")
 
 
-class SequenceTask(LightningDataModule):
+class SequenceTask(pl.LightningDataModule):
     """Batches are ``(inputs, targets)``, with float inputs shaped (batch, time, ``input_size``).
 
     A model needs ``output_size`` outputs, and ``objective`` says how they are scored.
@@ -37,8 +38,9 @@ class SequenceTask(LightningDataModule):
 
     def __init__(self, batch_size: int) -> None:
         super().__init__()
+        warn_if_imported_too_late()
         check_at_least(1, batch_size=batch_size)
-        self.batch_size = batch_size
+        self.batch_size = operator.index(batch_size)
         self._splits: dict[Split, Sequence[Tensor]] = {}
 
     def _load(self, split: Split) -> Sequence[Tensor]:
@@ -74,6 +76,9 @@ class SequenceTask(LightningDataModule):
 
     def test_dataloader(self) -> DataLoader:
         return self._loader("test")
+
+    def predict_dataloader(self) -> DataLoader:
+        return self.test_dataloader()
 
 
 class GeneratedTask(SequenceTask):

@@ -32,6 +32,7 @@ def build_network(
     input_scale: float,
     pattern: Tensor | None,
     dt: float,
+    initialize: bool,
 ) -> nn.Module:
     """A batch-first recurrent module that returns ``(states, last)``."""
     _check_combination(cell, init, init_options, pattern, align_input)
@@ -39,25 +40,26 @@ def build_network(
         return _lstm(input_size, hidden_size)
     network: Any = _bare_cell(cell, input_size, hidden_size, activation, dt)
     dynamics = "leaky" if cell == "rate" else "discrete"
-    if cell == "orthogonal" and init == "default":
-        init = "orthogonal"
-    if cell != "nnrnn":
-        network.weight_hh.copy_(initial_matrix(init, hidden_size, pattern, dynamics, init_options))
-    elif init != "default":
-        network.load_matrix_(initial_matrix(init, hidden_size, None, dynamics, init_options))
-
-    if align_input:
-        align_input_(network.weight_ih, network.weight_hh, input_scale, dynamics=dynamics)
-    elif init in CHAINS:
-        # Inputs beyond the last unit start again at the first, so that none is left unheard.
-        first_units = torch.eye(hidden_size)[:, torch.arange(input_size) % hidden_size]
-        network.weight_ih.copy_(input_scale * first_units)
-    else:
-        network.weight_ih.normal_(std=input_scale / hidden_size**0.5)
-
+    if initialize:
+        init = "orthogonal" if cell == "orthogonal" else init
+        if cell != "nnrnn" or init != "default":
+            matrix = initial_matrix(init, hidden_size, pattern, dynamics, init_options)
+            (network.load_matrix_ if cell == "nnrnn" else network.weight_hh.copy_)(matrix)
+        _fill_input(network, init, align_input, input_scale, dynamics)
     if cell == "orthogonal":
         return orthogonal(network, "weight_hh", orthogonal_map="cayley")
     return network if pattern is None else DaggerRNN(network, initialize=False)
+
+
+def _fill_input(network: Any, init: Init, align: bool, scale: float, dynamics: str) -> None:
+    units, inputs = network.weight_ih.shape
+    if align:
+        align_input_(network.weight_ih, network.weight_hh, scale, dynamics=dynamics)
+    elif init in CHAINS:
+        # Inputs beyond the last unit start again at the first, so that none is left unheard.
+        network.weight_ih.copy_(scale * torch.eye(units)[:, torch.arange(inputs) % units])
+    else:
+        network.weight_ih.normal_(std=scale / units**0.5)
 
 
 def _check_combination(

@@ -2,9 +2,9 @@
 
 from typing import Any, Literal
 
-from pytorch_lightning import LightningModule
 from torch import Tensor, nn
 
+from .._module import RESTORING, TaskModule
 from ..data import _objectives
 from ..data._base import Batch, check_at_least
 from ..data._objectives import METRICS, Objective
@@ -18,7 +18,7 @@ from ._recurrence import Activation
 FORMAT_KEY, FORMAT_VERSION = "torch_dagger_tasks_version", 1
 
 
-class SequenceModel(LightningModule):
+class SequenceModel(TaskModule):
     """A one-layer recurrent network with a linear readout, for any ``SequenceTask``.
 
     Args:
@@ -49,6 +49,8 @@ class SequenceModel(LightningModule):
             second half.
     """
 
+    _DEFINING = ("objective", "cell", "activation", "dt")
+
     def __init__(
         self,
         input_size: int,
@@ -75,6 +77,7 @@ class SequenceModel(LightningModule):
         super().__init__()
         pattern = None if pattern is None else as_tensor(pattern)
         self.save_hyperparameters()
+        self._make_hparams_plain()
         check_at_least(1, input_size=input_size, output_size=output_size, hidden_size=hidden_size)
         check_at_least(0, input_scale=input_scale, learning_rate=learning_rate)
         check_at_least(0, recurrent_rate=recurrent_rate, rotation_rate=rotation_rate)
@@ -97,13 +100,14 @@ class SequenceModel(LightningModule):
         self.network = build_network(
             input_size,
             hidden_size,
+            pattern=pattern,
+            initialize=not RESTORING.get(),
             cell=cell,
             init=init,
             init_options=init_options or {},
             activation=activation,
             align_input=align_input,
             input_scale=input_scale,
-            pattern=pattern,
             dt=dt,
         )
 
@@ -117,9 +121,7 @@ class SequenceModel(LightningModule):
     def training_step(self, batch: Batch, index: int) -> Tensor:
         inputs, targets = batch
         loss = _objectives.loss(self.objective, self(inputs), targets)
-        # Logging is a fair share of a small model's step, so skip the steps no logger will write.
-        if (self.global_step + 1) % max(self.trainer.log_every_n_steps, 1) == 0:  # type: ignore[attr-defined]
-            self.log("train_loss", loss, prog_bar=True)
+        self._log_train_loss(loss, len(inputs))
         return self._penalised(loss)
 
     def _penalised(self, loss: Tensor) -> Tensor:
@@ -130,6 +132,10 @@ class SequenceModel(LightningModule):
 
     def test_step(self, batch: Batch, index: int) -> None:
         self._evaluate("test", *batch)
+
+    def predict_step(self, batch: Batch | Tensor, index: int = 0) -> Tensor:
+        """The outputs for a batch of inputs, with or without targets."""
+        return self(batch if isinstance(batch, Tensor) else batch[0])
 
     def _evaluate(self, split: str, inputs: Tensor, targets: Tensor) -> None:
         outputs = self(inputs)
@@ -144,12 +150,13 @@ class SequenceModel(LightningModule):
         optimizer = make_optimizer(self, self.hparams, fused=fused)
         if self.hparams["schedule"] == "constant":
             return optimizer
-        steps = self.trainer.estimated_stepping_batches
+        steps = float(self.trainer.estimated_stepping_batches)
         if not 0 < steps < float("inf"):
             raise ValueError("schedule='trapezoid' needs the trainer's max_steps or max_epochs")
         return [optimizer], [{"scheduler": trapezoid(optimizer, steps), "interval": "step"}]
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_save_checkpoint(checkpoint)
         checkpoint[FORMAT_KEY] = FORMAT_VERSION
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
@@ -158,3 +165,4 @@ class SequenceModel(LightningModule):
                 f"the checkpoint has format version {checkpoint[FORMAT_KEY]}, and this release "
                 f"reads up to {FORMAT_VERSION}; upgrade torch-dagger"
             )
+        super().on_load_checkpoint(checkpoint)

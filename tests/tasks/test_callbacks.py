@@ -32,7 +32,8 @@ def logged(model, folder, **options):
     trainer.fit(model, AddingTask(length=4, train_size=256))
     with open(logger.experiment.metrics_file_path) as file:
         rows = list(csv.DictReader(file))
-    return [{key.split("/")[0]: float(value) for key, value in row.items()} for row in rows]
+    rows = [{key.split("/")[0]: float(x) for key, x in row.items() if x} for row in rows]
+    return [row for row in rows if "peak_gain" in row]
 
 
 @pytest.mark.filterwarnings("ignore:You passed in a `val_dataloader`")

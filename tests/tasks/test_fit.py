@@ -49,6 +49,18 @@ def test_resumes_from_its_checkpoint_and_saved_config():
     assert float(rows[-1]["test_loss"]) > 0
 
 
+@pytest.mark.filterwarnings("ignore:The dirpath has changed", "ignore:You're resuming")
+def test_resumes_without_the_config_as_the_model_it_was():
+    fit = ["fit", "--data=CopyTask", *(flag for flag in SMALL[1:] if "val_check" not in flag)]
+    model = ["--model.hidden_size=6", "--model.activation=relu", "--model.init=identity"]
+    assert main([*fit, *model, "--model.recurrent_rate=0.1", "--trainer.max_steps=2"]) == 0
+    assert main([*fit, f"--ckpt_path={checkpoint(0)}", "--trainer.max_steps=4"]) == 0
+    first, second = (torch.load(checkpoint(version)) for version in (0, 1))
+    assert second["hyper_parameters"] == first["hyper_parameters"] and second["global_step"] == 4
+    assert "val_loss" in Path("lightning_logs/version_1/metrics.csv").read_text()
+    assert "activation: relu" in Path("lightning_logs/version_1/config.yaml").read_text()
+
+
 def test_runs_on_two_processes_and_keeps_dales_law():
     ddp = ["--trainer.devices=2", "--trainer.strategy=ddp", "--data.train_size=256"]
     every_step = "--trainer.callbacks.every_n_train_steps=4"

@@ -1,0 +1,108 @@
+"""What our Lightning modules share: checkpoints that always open, and the usual logs."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ._lightning import pl, warn_if_imported_too_late
+from ._plain import plain, reading_numpy_values
+
+#: True while a module is being built only to have its weights overwritten.
+RESTORING = ContextVar("restoring", default=False)
+
+# Lightning's own kind of class method, which refuses a call on an instance.
+_classmethod: Any = getattr(pl.utilities.model_helpers, "_restricted_classmethod", classmethod)
+_SETTINGS = ("hyper_parameters", "optimizer_states", "lr_schedulers")
+
+
+@contextmanager
+def restoring() -> Iterator[None]:
+    token = RESTORING.set(True)
+    try:
+        yield
+    finally:
+        RESTORING.reset(token)
+
+
+class CheckpointIO(pl.plugins.TorchCheckpointIO):
+    def load_checkpoint(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
+        with reading_numpy_values():
+            return _with_plain_settings(super().load_checkpoint(*args, **kwargs))
+
+
+class TaskModule(pl.LightningModule):
+    #: The settings that change what stored weights compute.
+    _DEFINING: tuple[str, ...] = ()
+    _loss_sum: Tensor | float = 0.0
+    _loss_count = 0
+
+    def __init__(self) -> None:
+        super().__init__()
+        warn_if_imported_too_late()
+
+    @_classmethod
+    def load_from_checkpoint(cls, *args: Any, **kwargs: Any) -> Any:
+        """Lightning's method, without running an init whose result would be overwritten."""
+        # With strict=False some weights may be missing, and those need their init.
+        partial = kwargs.get("strict", args[3] if len(args) > 3 else None) is False
+        with reading_numpy_values(), nullcontext() if partial else restoring():
+            return super().load_from_checkpoint(*args, **kwargs)
+
+    def setup(self, stage: str) -> None:
+        strategy = self.trainer.strategy
+        if type(strategy.checkpoint_io) is pl.plugins.TorchCheckpointIO:
+            strategy.checkpoint_io = CheckpointIO()
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        _with_plain_settings(checkpoint)
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        stored = checkpoint.get("hyper_parameters", {})
+        changed = [
+            name
+            for name in self._DEFINING
+            if name in stored and not _same(stored[name], self.hparams.get(name, stored[name]))
+        ]
+        if changed:
+            warnings.warn(
+                f"the checkpoint's weights were made for another {' and '.join(changed)} than "
+                f"this model has; {type(self).__name__}.load_from_checkpoint restores its own",
+                stacklevel=2,
+            )
+
+    def on_train_batch_end(self, outputs: Any, batch: Any, batch_idx: int) -> None:
+        # Lightning validates when asked to stop, but not when max_steps ends an epoch early.
+        if self.global_step == self.trainer.max_steps:
+            self.trainer.should_stop = True
+
+    def on_train_epoch_end(self) -> None:
+        if self._loss_count:
+            self.log("train_loss", self._loss_sum / self._loss_count, sync_dist=True)
+        self._loss_sum, self._loss_count = 0.0, 0
+
+    def _log_train_loss(self, loss: Tensor, examples: int) -> None:
+        self._loss_sum = self._loss_sum + examples * loss.detach().float()
+        self._loss_count += examples
+        # Logging is a fair share of a small model's step, so skip the steps no logger will write.
+        if (self.global_step + 1) % max(self.trainer.log_every_n_steps, 1) == 0:  # type: ignore[attr-defined]
+            self.log("train_loss", loss, prog_bar=True)
+
+    def _make_hparams_plain(self) -> None:
+        self.hparams.update(plain(self.hparams))
+        self._hparams_initial = type(self.hparams)(plain(self._hparams_initial))
+
+
+def _with_plain_settings(checkpoint: dict[str, Any]) -> dict[str, Any]:
+    checkpoint.update({key: plain(checkpoint[key]) for key in _SETTINGS if key in checkpoint})
+    return checkpoint
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, Tensor) and isinstance(second, Tensor):
+        return torch.equal(first.cpu(), second.cpu())
+    return bool(first == second)
