@@ -9,7 +9,7 @@ from typing import Literal, get_args
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+from scipy.sparse.csgraph import maximum_bipartite_matching, min_weight_full_bipartite_matching
 
 from .._matrix.edges import Edges
 
@@ -19,6 +19,8 @@ Cover = Literal["long", "positive", "pairs"]
 _SAMPLED_DEGREE = 100
 # So many units may be moved from the positive rings to the others to keep the two kinds apart.
 _MOST_STRANDED = 16
+# Short of a full cover by more than this, a pattern has no choice left to keep them apart with.
+_MOST_UNMATCHED = 1000
 
 
 def find_rings(edges: Edges, cover: str) -> list[np.ndarray]:
@@ -71,6 +73,8 @@ def _cover(present: sparse.csr_array, positive: sparse.csr_array) -> np.ndarray:
     """The unit before each unit, in a cover of as many units as possible."""
     n = present.shape[0]
     units, dear = np.arange(n), 2.0 * n + 2
+    if (maximum_bipartite_matching(present) < 0).sum() > _MOST_UNMATCHED:
+        return _cheapest(2 * present - 1 * positive, np.full(n, dear))
     before = _cheapest(positive, np.full(n, 2.0))
     left = before == units
     if not left.any():

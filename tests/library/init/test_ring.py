@@ -72,6 +72,13 @@ def test_covers_all_that_can_be_covered_and_says_how_much(cover):
         assert cover != "positive" or after.min() > -1e-5
 
 
+def test_a_large_pattern_that_is_far_from_a_cover():
+    """A hundred copies of a small pattern hold a hundred times its cover."""
+    small = dale(60, 0.03).numpy()
+    with pytest.warns(UserWarning, match=f"only {100 * most_coverable(small):,.0f} of the 6,000"):
+        dagger_ring(sparse.block_diag([sparse.csr_array(small)] * 100), dynamics="leaky")
+
+
 def structured(seed):
     """Random, banded, bipartite and all-negative patterns, with a diagonal of any sign."""
     random = np.random.default_rng(seed)
