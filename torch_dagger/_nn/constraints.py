@@ -9,26 +9,29 @@ from scipy import sparse
 from .._matrix.torch_convert import refuse_distributed
 from .._support import warn_caller
 
+_DAGGER = "torch_dagger.dagger(matrix, dynamics='discrete'), or 'leaky' for a rate model"
+
 
 def check_weight(weight: torch.Tensor) -> None:
     if not isinstance(weight, torch.Tensor):
         raise TypeError(
             f"expected a torch tensor, got a {type(weight).__name__}; use dagger_module_ for a "
-            "module and torch_dagger.dagger for a NumPy or SciPy matrix"
+            f"module, and for a NumPy or SciPy matrix {_DAGGER}"
         )
     refuse_distributed(weight)
     if not weight.is_floating_point():
         raise TypeError(
             f"the weight must be a real floating-point tensor, got {weight.dtype}; convert it with "
-            ".float(), or pass integer counts to torch_dagger.dagger"
+            f".float(), or for integer counts use {_DAGGER}"
         )
     if weight.layout != torch.strided:
-        raise TypeError("a sparse tensor cannot be filled in place; pass it to torch_dagger.dagger")
+        raise TypeError(f"a sparse tensor cannot be filled in place; use {_DAGGER}")
     if weight.ndim != 2 or weight.shape[0] % weight.shape[1]:
         raise ValueError(
             f"a recurrent weight is square or a stack of square gate blocks, got shape "
-            f"{tuple(weight.shape)}; pass weight_hh (an LSTM with proj_size has no square blocks, "
-            "so drop proj_size or use another init)"
+            f"{tuple(weight.shape)}; pass weight_hh. If the gates lie side by side, as in h @ W, "
+            "pass W.T, or transposed=True with a module. An LSTM with proj_size has no square "
+            "blocks, so drop proj_size or use another init"
         )
 
 
@@ -56,7 +59,7 @@ def constrain(
         if prescribed is not None and (prescribed * wanted < 0).any():
             raise ValueError(
                 "mask has negative entries, so it prescribes signs, and signs contradicts it; "
-                "pass mask.abs(), or drop signs"
+                "pass abs(mask), or drop signs"
             )
         prescribed = wanted if prescribed is None else prescribed
     if prescribed is not None:

@@ -1,52 +1,41 @@
 """A wrapper under which a recurrent module keeps its signs and sparsity through training."""
 
 import copy
-import inspect
-import threading
-import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
+from functools import partial
 from types import SimpleNamespace
 from typing import Any, Literal
 
 import torch
 from torch import Tensor, nn
 
-from .._algorithm.pipeline import DEFAULT_BETA, dagger
+from .._algorithm.pipeline import DEFAULT_BETA, _Default
 from .._matrix.dynamics import get_dynamics
-from .constraints import constrain
-from .euler import warn_if_step_is_unstable
-from .gate_blocks import reweighted
-from .optimizer_hook import call_after_steps
-from .pattern import empty_pattern, project, project_, read_pattern_
-from .rate_rnn import RateRNN
+from .._support import non_negative, warn_caller
+from .keeper import Keeper
+from .optimizer_hook import call_around_steps
+from .pass_through import PassThrough
+from .pattern import Pattern, add_pattern, get_pattern, project, read_pattern_
+from .slot import Slot
 from .stabilize import stabilized
-from .wrapped_weight import Held, find_held, naming
+from .start import INITS, as_found, redrawn
+from .swap import call_swapped, in_turn, no_checkpoints
+from .wrapped_weight import Held, find_held
 
 # The state dict holds "module.<key>" for each of the module's keys, "pattern.<weight>.mask" and
 # "pattern.<weight>.signs", and this number as "_extra_state". Every older format must still load.
 _FORMAT = 1
-# What code written for nn.RNN reads from it.
-_FORWARDED = frozenset(
-    [
-        "batch_first",
-        "bidirectional",
-        "flatten_parameters",
-        "hidden_size",
-        "input_size",
-        "num_layers",
-    ]
-)
-# Kept outside the wrappers, as a lock can be neither copied nor pickled.
-_LOCKS: "weakref.WeakKeyDictionary[nn.Module, threading.RLock]" = weakref.WeakKeyDictionary()
+_DEFAULT_MARGIN: float = _Default(0.03)
 
 
-class DaggerRNN(nn.Module):
-    """Apply DAGGER to a recurrent module, and hold its zeros and signs from then on.
+class DaggerRNN(PassThrough):
+    """Initialise a recurrent module, and hold its zeros and signs from then on.
 
-    The wrapper is called like the module. Each call sees the recurrent weights projected onto
-    their pattern, whatever the parameters hold. After a step of a torch optimiser the parameters
-    are projected too, so a weight pushed past zero waits at exactly zero and can grow back at once.
+    The wrapper is called like the module, and passes its attributes through. The stored parameter
+    is the weight that runs: it is projected onto its pattern after each optimiser step, and before
+    a call if anything else has changed it. A weight pushed past zero waits at exactly zero and can
+    grow back at once, and an absent edge gets no gradient.
 
     >>> rnn = DaggerRNN(nn.RNN(8, 100), beta=2.0, signs=[1] * 80 + [-1] * 20)
     >>> output, last = rnn(torch.randn(50, 4, 8))
@@ -54,72 +43,95 @@ class DaggerRNN(nn.Module):
     Args:
         module: A torch RNN or cell, a ``RateRNN``, or any module with recurrent weights. It is
             changed in place, and stays as it was if the call fails.
-        beta: DAGGER's tilt.
+        beta: The tilt. If it is not given, the init's own default.
+        init: "dagger", "ring" or "path": what ``init.dagger_``, ``init.dagger_ring_`` or
+            ``init.dagger_path_`` would store.
         mask: As in ``init.dagger_``, for every weight, or a dict from weight names to masks.
         signs: Likewise. One sign per sending unit is Dale's law.
         balance: Start with as much inhibition as excitation, as in ``init.dagger_``.
         weights: Dotted names of the recurrent parameters, if they are not the usual ones.
+        transposed: True if the module computes ``h @ W``, so that the rows of W send; or a dict
+            from weight names. A matrix for ``mask`` or ``signs`` is laid out like W.
         hold: "signs" holds signs and zeros; "sparsity" holds the zeros alone.
-        initialize: False skips DAGGER and keeps the module's weights, trained ones for instance,
-            apart from what ``mask`` and ``signs`` change.
+        initialize: False skips the init and keeps the module's weights, trained ones for instance,
+            apart from what ``mask``, ``signs`` and ``balance`` change.
+        project: False never changes the parameters, and runs each call on projected copies. Use it
+            with an optimiser that keeps averages in the parameters, as schedule-free ones do.
         dynamics: By default the module's own ``dynamics`` attribute, or else "discrete".
-        margin: The stability margin, for DAGGER and for ``stabilize_``.
-        options: Further options of ``dagger``.
+        margin: The stability margin, for the init and for ``stabilize_``. If it is not given, the
+            init's own default.
+        options: Further options of the init: those of ``dagger``, or the ring's ``cover``.
     """
 
-    _balance = False  # for the first release's pickles
+    _extra_state: Tensor
+    # What the first release's pickles lack.
+    _init, _balance, _project = "dagger", False, True
 
     def __init__(
         self,
         module: nn.Module,
         beta: float | None = DEFAULT_BETA,
         *,
+        init: Literal["dagger", "ring", "path"] = "dagger",
         mask: Any = None,
         signs: Any = None,
         balance: bool = False,
         weights: str | Iterable[str] | None = None,
+        transposed: bool | Mapping[str, bool] = False,
         hold: Literal["signs", "sparsity"] = "signs",
         initialize: bool = True,
+        project: bool = True,
         dynamics: str | None = None,
-        margin: float = 0.03,
+        margin: float = _DEFAULT_MARGIN,
         **options: Any,
     ) -> None:
         super().__init__()
-        if not isinstance(module, nn.Module):
-            raise TypeError(f"module must be a torch.nn.Module, got a {type(module).__name__}")
-        if any(isinstance(part, DaggerRNN) for part in module.modules()):
-            raise ValueError("the module is, or contains, a DaggerRNN; wrap its export() instead")
-        if hold not in ("signs", "sparsity"):
-            raise ValueError(f"hold must be 'signs' or 'sparsity', got {hold!r}")
-        if unknown := options.keys() - inspect.signature(dagger).parameters.keys():
-            raise TypeError(f"DaggerRNN got an unexpected keyword argument {min(unknown)!r}")
-        self._held = find_held(module, weights, mask=mask, signs=signs, dynamics=dynamics)
-        self._hold, self._initialize, self._balance = hold, initialize, balance
-        self._beta, self._margin, self._options = beta, margin, options
+        _check_arguments(module, init, hold, options)
+        self._held = find_held(
+            module, weights, mask=mask, signs=signs, transposed=transposed, dynamics=dynamics
+        )
+        self._init, self._initialize, self._balance = init, initialize, balance
+        self._hold, self._project, self._options = hold, project, options
+        self._beta = (
+            None if beta is None or isinstance(beta, _Default) else non_negative("beta", beta)
+        )
+        self._margin = INITS[init].margin if isinstance(margin, _Default) else margin
         self.module = module
         self.pattern = nn.Module()
         for held in self._held:
-            get_dynamics(held.dynamics).target(margin)
-            _add_nested(self.pattern, held.name, empty_pattern(self._stored(held)))
-        self._start()
+            get_dynamics(held.dynamics).target(self._margin)
+            add_pattern(self.pattern, held.name, self._slot(held).stored)
         self._register()
+        self._start(again=False)
 
     def forward(self, *args: Any, **kwargs: Any) -> Any:
-        """Call the module with its effective weights."""
-        # The module holds other tensors during the call, which a second thread must not take for
-        # its parameters.
-        with nullcontext() if torch.compiler.is_compiling() else _LOCKS.get(self, nullcontext()):
-            weights = self.recurrent_weights()
-            swapped = {place: weights[held.name] for held in self._held for place in held.places}
-            return torch.func.functional_call(self.module, swapped, args, kwargs, tie_weights=False)
+        """Call the module with the weights that ``recurrent_weights`` shows."""
+        if self._settle():
+            return self.module(*args, **kwargs)
+        watch = not self._project and not torch.compiler.is_compiling()
+        with in_turn(self), no_checkpoints() if watch else nullcontext():
+            swapped = {}
+            for held, keeper in zip(self._held, self._keepers, strict=True):
+                stored, pattern = self._slot(held).stored, self._pattern(held)
+                if watch:
+                    keeper.owns(stored, pattern)
+                keeper.stand_aside(weight := project(stored, pattern), watch=watch)
+                swapped |= {Slot(self.module, place).key: weight for place in held.places}
+            return call_swapped(self.module, swapped, args, kwargs)
 
     def recurrent_weights(self) -> dict[str, Tensor]:
         """The weights that a call uses, by name. Gradients flow through them, as for a penalty."""
-        return {held.name: project(self._stored(held), self._pattern(held)) for held in self._held}
+        self._settle()
+        slots = {held: self._slot(held) for held in self._held}
+        return {
+            held.name: slot.pruned(project(slot.stored, self._pattern(held)))
+            for held, slot in slots.items()
+        }
 
     @torch.no_grad()
     def export(self) -> nn.Module:
         """An unconstrained copy of the wrapped module that gives the same outputs."""
+        weights = self.recurrent_weights()
         # A module that keeps its last state holds part of a graph, which deepcopy refuses.
         detached = {
             id(value): value.detach().clone()
@@ -128,8 +140,9 @@ class DaggerRNN(nn.Module):
             if isinstance(value, Tensor) and not value.is_leaf
         }
         plain = copy.deepcopy(self.module, detached)
-        for name, weight in self.recurrent_weights().items():
-            plain.get_parameter(name).copy_(weight)
+        for held in self._held:
+            for place in held.places:
+                Slot(plain, place).write(weights[held.name])
         for part in plain.modules():
             if isinstance(part, nn.RNNBase):
                 part.flatten_parameters()
@@ -138,18 +151,21 @@ class DaggerRNN(nn.Module):
     @torch.no_grad()
     def stabilize_(self) -> "DaggerRNN":
         """Shrink each recurrent block that is past the margin back to it, and leave the others."""
-        weights = self.recurrent_weights()
-        self._store(
-            {
-                held: stabilized(weights[held.name], dynamics=held.dynamics, margin=self._margin)
-                for held in self._held
-            }
-        )
+        weights, values = self.recurrent_weights(), {}
+        for held in self._held:
+            with (slot := self._slot(held)).naming():
+                weight = slot.oriented(weights[held.name])
+                values[held] = stabilized(weight, dynamics=held.dynamics, margin=self._margin)
+        self._store(values, take_pattern=False)
         return self
 
     @torch.no_grad()
     def reset_parameters(self) -> None:
-        """Draw the module's weights again, then initialise them and take their pattern anew."""
+        """Draw the module's weights again, and initialise them as the constructor did.
+
+        The pattern is taken anew. The old one stays under ``initialize=False``, and if it has
+        zeros or a Dale's law that the new draw would lose.
+        """
         for held in self._held:
             path = held.name.split(".")
             owners = (self.module.get_submodule(".".join(path[:i])) for i in range(len(path)))
@@ -161,7 +177,7 @@ class DaggerRNN(nn.Module):
         saved = [(tensor, tensor.clone()) for tensor in (*self.parameters(), *self.buffers())]
         try:
             self.module.apply(lambda part: getattr(part, "reset_parameters", lambda: None)())
-            self._start()
+            self._start(again=True)
         except BaseException:
             for tensor, values in saved:
                 tensor.copy_(values)
@@ -169,109 +185,153 @@ class DaggerRNN(nn.Module):
 
     def get_extra_state(self) -> Tensor:
         """The version of the state dict, as a tensor so that any tensor file can hold it."""
-        return torch.tensor(_FORMAT, device="cpu")
+        return torch.tensor(_FORMAT, device=self._extra_state.device)
 
     def set_extra_state(self, state: Tensor) -> None:
         """Refuse a state dict of an unknown version, before any of it is loaded."""
         # Rounded, in case checkpoints were averaged entry by entry.
-        if (version := round(float(state))) != _FORMAT:
+        if not state.is_meta and (version := round(float(state))) != _FORMAT:
             raise ValueError(
                 f"this DaggerRNN state dict has format {version}, and this release reads format "
                 f"{_FORMAT}; upgrade torch-dagger"
             )
 
     @torch.no_grad()
-    def _start(self) -> None:
+    def _start(self, *, again: bool) -> None:
         values = {}
         for held in self._held:
-            if not self._stored(held).is_meta:
-                with naming(held.name):
-                    values[held] = self._initial(held)
-        self._store(values)
-        for held, weight in values.items():
-            read_pattern_(self._pattern(held), weight, hold_signs=self._hold == "signs")
+            if not (slot := self._slot(held)).stored.is_meta:
+                with slot.naming():
+                    values[held] = self._initial(held, slot, again)
+        self._store(values, take_pattern=True)
 
-    def _initial(self, held: Held) -> Tensor:
-        stored = self._stored(held)
-        if self._initialize:
-            return reweighted(
-                stored,
-                self._beta,
-                mask=held.mask,
-                signs=held.signs,
-                balance=self._balance,
-                dynamics=held.dynamics,
-                margin=self._margin,
-                **self._options,
-            )
-        weight = constrain(stored, held.mask, held.signs, held.dynamics, self._balance)
-        if not weight.isfinite().all():
-            raise ValueError("the weight holds NaN or Inf; draw or load the weights first")
-        if not weight.any():
-            raise ValueError(
-                "the weight is all zeros, and zeros stay zero, so it could never be trained; "
-                "draw the weights first, and check the mask"
-            )
-        return weight
+    def _initial(self, held: Held, slot: Slot, again: bool) -> Tensor:
+        weight = slot.read()
+        given = {"mask": slot.oriented(held.mask), "signs": slot.oriented(held.signs)}
+        given |= {"balance": self._balance, "dynamics": held.dynamics}
+        if again:
+            old = Pattern(*(slot.oriented(slot.pruned(part)) for part in self._pattern(held)))
+            weight, given = redrawn(weight, given, old, keep=not self._initialize)
+        if not self._initialize:
+            return as_found(weight, **given)
+        init = INITS[self._init]
+        beta = init.beta if self._beta is None else self._beta
+        return init.values(weight, beta, **given, margin=self._margin, **self._options)
 
-    def _store(self, values: dict[Held, Tensor]) -> None:
+    def _store(self, values: dict[Held, Tensor], *, take_pattern: bool) -> None:
         # Warn before writing anything, since the user may have made warnings errors.
         for held, weight in values.items():
-            path, _, attribute = held.name.rpartition(".")
-            owner = self.module.get_submodule(path)
-            if isinstance(owner, RateRNN) and attribute == "weight_hh":
-                warn_if_step_is_unstable(weight, dt=owner.dt, tau=owner.tau)
-        for held, weight in values.items():
-            self._stored(held).copy_(weight)
+            self._slot(held).check_step(weight)
+        for held, keeper in zip(self._held, self._keepers, strict=True):
+            if held in values:
+                slot, pattern = self._slot(held), self._pattern(held)
+                slot.write(values[held])
+                if take_pattern:
+                    weight = slot.oriented(values[held])
+                    read_pattern_(pattern, weight, hold_signs=self._hold == "signs")
+                keeper.adopt(slot.stored, pattern)
+                keeper.accept(slot.stored, pattern)
 
-    def _stored(self, held: Held) -> Tensor:
-        return _get_nested(self.module, held.name)
+    def _settle(self) -> bool:
+        """Bring the parameters onto their patterns. False if a call needs projected copies."""
+        if not self._project or torch.compiler.is_compiling():
+            return False
+        settled = True
+        for held, keeper in zip(self._held, self._keepers, strict=True):
+            slot = self._slot(held)
+            if slot.stored.is_meta:  # An offloading hook will bring the stored values.
+                continue
+            settled &= slot.is_local and keeper.settle(slot.stored, self._pattern(held))
+            for place in held.places:  # Loading with assign=True unties weights.
+                settled &= place == held.name or Slot(self.module, place).stored is slot.stored
+        return settled
 
-    def _pattern(self, held: Held) -> Any:
-        return _get_nested(self.pattern, held.name)
-
-    def _register(self) -> None:
-        _LOCKS[self] = threading.RLock()
-        call_after_steps(self)
-
-    def _after_step(self, stepped: set[int]) -> None:
+    def _on_step(self, optimizer: torch.optim.Optimizer, stepped: set[int], done: bool) -> None:
         # This runs for every optimiser in the process, so it must survive a module that has since
         # been quantised, or sharded into pieces that only a call sees whole.
-        parameters = dict(self.module.named_parameters(remove_duplicate=False))
-        for held in self._held:
-            weight, pattern = parameters.get(held.name), self._pattern(held)
-            if id(weight) not in stepped:
+        for held, keeper in zip(self._held, self._keepers, strict=True):
+            weight, pattern = Slot(self.module, held.name).stored, self._pattern(held)
+            if not self._project or id(weight) not in stepped or not keeper.claim(weight, pattern):
                 continue
-            if type(weight) is nn.Parameter and weight.shape == pattern.mask.shape:
-                project_(weight, pattern)
+            if done:
+                keeper.accept(weight, pattern)
+            else:
+                keeper.settle(weight, pattern)
+                if hasattr(optimizer, "eval"):
+                    self._tell(
+                        f"{type(optimizer).__name__} keeps an average in the parameters, which the "
+                        "projection after each step spoils; pass project=False to DaggerRNN"
+                    )
+            keeper.in_step = not done
+
+    def _slot(self, held: Held) -> Slot:
+        slot = Slot(self.module, held.name, held.transposed)
+        if slot.stored is None:
+            raise ValueError(
+                f"{held.name} is no longer a parameter: it was parametrised, quantised or replaced "
+                "after wrapping, so its pattern cannot be held; undo that, or do it to export()"
+            )
+        return slot
+
+    def _pattern(self, held: Held) -> Pattern:
+        return get_pattern(self.pattern, held.name)
+
+    def _register(self) -> None:
+        # A buffer too, for loaders such as accelerate's, which know no other kind of entry.
+        first = next(self.pattern.buffers())
+        self._buffers.setdefault("_extra_state", first.new_full((), _FORMAT))
+        self._tell = partial(_warn_once, set())
+        self._keepers = [Keeper(self._tell) for _ in self._held]
+        call_around_steps(self)
+
+    def _adopt(self) -> None:
+        for held, keeper in zip(self._held, self._keepers, strict=True):
+            keeper.adopt(Slot(self.module, held.name).stored, self._pattern(held))
+
+    def _apply(self, *args: Any, **kwargs: Any) -> "DaggerRNN":
+        super()._apply(*args, **kwargs)
+        self._adopt()
+        return self
+
+    def _load_from_state_dict(self, state: Any, prefix: str, metadata: Any, *rest: Any) -> None:
+        super()._load_from_state_dict(state, prefix, metadata, *rest)
+        swaps = torch.__future__.get_swap_module_params_on_conversion()
+        if swaps or metadata.get("assign_to_params_buffers"):
+            for keeper in self._keepers:
+                keeper.release()
 
     def __getstate__(self) -> dict[str, Any]:
         # Plain values, so that a pickle names nothing private.
-        return super().__getstate__() | {
-            "_held": [SimpleNamespace(**vars(held)) for held in self._held],
-            "_beta": None if isinstance(self._beta, type(DEFAULT_BETA)) else self._beta,
-        }
+        state = super().__getstate__()
+        del state["_keepers"], state["_tell"]
+        return state | {"_held": [SimpleNamespace(**vars(held)) for held in self._held]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state | {"_held": [Held(**vars(held)) for held in state["_held"]]})
+        if isinstance(self._beta, _Default):
+            self._beta = None
         self._register()
-
-    def __getattr__(self, name: str) -> Any:
-        if name in _FORWARDED:
-            return getattr(self.module, name)
-        return super().__getattr__(name)
+        if "_parameters" in vars(self.module):  # not yet, if the copy began inside the module
+            self._adopt()
 
 
-def _get_nested(root: nn.Module, name: str) -> Any:
-    for key in name.split("."):
-        root = getattr(root, key)
-    return root
+def _check_arguments(module: nn.Module, init: str, hold: str, options: dict[str, Any]) -> None:
+    if not isinstance(module, nn.Module):
+        raise TypeError(f"module must be a torch.nn.Module, got a {type(module).__name__}")
+    if any(isinstance(part, DaggerRNN) for part in module.modules()):
+        raise ValueError("the module is, or contains, a DaggerRNN; wrap its export() instead")
+    if not isinstance(init, str) or init not in INITS:
+        raise ValueError(f"init must be one of {', '.join(map(repr, INITS))}; got {init!r}")
+    if hold not in ("signs", "sparsity"):
+        raise ValueError(f"hold must be 'signs' or 'sparsity', got {hold!r}")
+    if unknown := options.keys() - INITS[init].options:
+        raise TypeError(
+            f"DaggerRNN got an unexpected keyword argument {min(unknown)!r}, which init={init!r} "
+            "does not take either"
+        )
 
 
-def _add_nested(root: nn.Module, name: str, leaf: nn.Module) -> None:
-    *path, last = name.split(".")
-    for key in path:
-        if not hasattr(root, key):
-            root.add_module(key, nn.Module())
-        root = getattr(root, key)
-    root.add_module(last, leaf)
+def _warn_once(said: set[str], message: str) -> None:
+    if message not in said:
+        warn_caller(message)
+        said.add(message)

@@ -1,9 +1,11 @@
 """Find a model's recurrent weights."""
 
 import re
+from typing import Any
 
 from torch import nn
-from torch.nn.utils import parametrize
+
+from .sparse_rate_rnn import SparseRateRNN
 
 _RECURRENT_NAME = re.compile(r"weight_hh(_l\d+(_reverse)?)?")
 
@@ -18,9 +20,38 @@ def recurrent_weight_names(module: nn.Module) -> list[str]:
                 "DAGGER to the model's other recurrent modules one by one"
             )
         # Pruning leaves a plain attribute in the parameter's place, and parametrising a property.
-        candidates = [*owner._parameters, *owner._buffers, *vars(owner)]
-        if parametrize.is_parametrized(owner):
-            candidates += list(owner.parametrizations)  # type: ignore[arg-type]
+        parametrised: Any = owner._modules.get("parametrizations", ())
+        candidates = [*owner._parameters, *owner._buffers, *vars(owner), *parametrised]
         found = filter(_RECURRENT_NAME.fullmatch, dict.fromkeys(candidates))
         names += [f"{prefix}.{name}" if prefix else name for name in found]
     return names
+
+
+def square_parameters(module: nn.Module) -> list[str]:
+    """The names of the parameters that could be recurrent weights, whatever they are called.
+
+    Stacks of square blocks count only if nothing is square, as many an input weight is one too.
+    """
+    shapes = {
+        name: sorted(parameter.shape)
+        for name, parameter in module.named_parameters()
+        if not nn.parameter.is_lazy(parameter) and parameter.ndim == 2 and min(parameter.shape) > 1
+    }
+    square = [name for name, (short, long) in shapes.items() if short == long]
+    return square or [name for name, (short, long) in shapes.items() if long % short == 0]
+
+
+def nothing_found(module: nn.Module, way_out: str) -> ValueError:
+    """The error for a module with no ``weight_hh``. ``way_out`` has a place for a name."""
+    found = f"found no weight named weight_hh in {type(module).__name__}"
+    if any(isinstance(part, SparseRateRNN) for part in module.modules()):
+        return ValueError(
+            f"{found}. A SparseRateRNN holds its signs and zeros by itself; reweight its matrix "
+            "first: SparseRateRNN(dagger(matrix, dynamics='leaky').matrix, input_size)"
+        )
+    if not (names := square_parameters(module)):
+        return ValueError(f"{found}, and no parameter that is square or a stack of square blocks")
+    return ValueError(
+        f"{found}; the recurrent one may be among {', '.join(map(repr, names))}. "
+        + way_out.format(name=names[0] if len(names) == 1 else "NAME")
+    )

@@ -1,32 +1,37 @@
-"""Calls owners back after a step of any torch optimiser, so that users need add no call."""
+"""Calls owners back around a step of any torch optimiser, so that users need add no call."""
 
 import weakref
-from functools import cache
+from functools import cache, partial
 from typing import Any, Protocol
 
-from torch.optim.optimizer import Optimizer, register_optimizer_step_post_hook
+from torch.optim.optimizer import (
+    Optimizer,
+    register_optimizer_step_post_hook,
+    register_optimizer_step_pre_hook,
+)
 
 
 class Owner(Protocol):
-    def _after_step(self, stepped: set[int]) -> None:
+    def _on_step(self, optimizer: Optimizer, stepped: set[int], done: bool) -> None:
         """React to a step on the parameters whose ids are in ``stepped``."""
 
 
 _OWNERS: "weakref.WeakValueDictionary[int, Owner]" = weakref.WeakValueDictionary()
 
 
-def call_after_steps(owner: Owner) -> None:
-    """Call ``owner._after_step`` after every optimiser step, for as long as ``owner`` lives."""
-    _register_hook()
+def call_around_steps(owner: Owner) -> None:
+    """Call ``owner._on_step`` before and after every optimiser step, while ``owner`` lives."""
+    _register_hooks()
     _OWNERS[id(owner)] = owner
 
 
 @cache
-def _register_hook() -> None:
-    register_optimizer_step_post_hook(_hook)
+def _register_hooks() -> None:
+    register_optimizer_step_pre_hook(partial(_hook, False))
+    register_optimizer_step_post_hook(partial(_hook, True))
 
 
-def _hook(optimizer: Optimizer, args: Any, kwargs: Any) -> None:
+def _hook(done: bool, optimizer: Optimizer, args: Any, kwargs: Any) -> None:
     # A copy, since another thread may be building an owner.
     references = _OWNERS.valuerefs()
     if not references:
@@ -34,4 +39,4 @@ def _hook(optimizer: Optimizer, args: Any, kwargs: Any) -> None:
     stepped = {id(parameter) for group in optimizer.param_groups for parameter in group["params"]}
     for reference in references:
         if (owner := reference()) is not None:
-            owner._after_step(stepped)
+            owner._on_step(optimizer, stepped, done)

@@ -10,49 +10,82 @@ gradient through would let w sink without limit. So a value past zero gets only 
 lead back, and a value at exactly zero gets all of them.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 
-def empty_pattern(weight: Tensor) -> nn.Module:
-    """A plain module, so that pickles name nothing private, with a weight's mask and signs."""
-    pattern = nn.Module()
+class Pattern(NamedTuple):
     # Floats, read by sign alone, because weight averaging also averages buffers: it fails on
     # booleans and can truncate an integer 1 to 0.
-    pattern.register_buffer("mask", torch.zeros_like(weight))
-    pattern.register_buffer("signs", torch.zeros_like(weight))
-    return pattern
+    mask: Tensor
+    signs: Tensor
+
+
+def add_pattern(root: nn.Module, name: str, weight: Tensor) -> None:
+    """Give ``root`` an empty pattern at a dotted name, in plain modules, which any pickle opens."""
+    for key in name.split("."):
+        if key not in root._modules:
+            root.add_module(key, nn.Module())
+        root = root.get_submodule(key)
+    for buffer in Pattern._fields:
+        root.register_buffer(buffer, torch.zeros_like(weight))
+
+
+def get_pattern(root: Any, name: str) -> Pattern:
+    for key in name.split("."):
+        root = root._modules[key]
+    return Pattern(root._buffers["mask"], root._buffers["signs"])
 
 
 @torch.no_grad()
-def read_pattern_(pattern: Any, weight: Tensor, *, hold_signs: bool) -> None:
+def read_pattern_(pattern: Pattern, weight: Tensor, *, hold_signs: bool) -> None:
     """Take the pattern that ``weight`` has now."""
     pattern.mask.copy_(weight != 0)
     pattern.signs.copy_(weight.sign() * hold_signs)
 
 
 @torch.no_grad()
-def project_(weight: Tensor, pattern: Any) -> None:
+def project_(weight: Tensor, pattern: Pattern) -> None:
     """Replace ``weight`` by P(weight)."""
-    gate = pattern.mask.sign() + _minus_one_if_negative(weight * pattern.signs)
-    weight.copy_(_keep(weight, gate))
+    weight.copy_(_keep(weight, _allowed(weight, pattern)))
 
 
-def project(weight: Tensor, pattern: Any) -> Tensor:
+@torch.no_grad()
+def off_pattern(weight: Tensor, pattern: Pattern) -> Tensor:
+    """Where P changes ``weight``."""
+    return (weight != 0) & (_allowed(weight, pattern) <= 0)
+
+
+def reflect(weight: Tensor, pattern: Pattern) -> Tensor:
+    """``weight`` on the pattern, with the wrong signs turned round and not dropped."""
+    return _keep(torch.where(weight * pattern.signs < 0, -weight, weight), pattern.mask)
+
+
+def crossings(weight: Tensor, pattern: Pattern) -> Tensor:
+    """The sign of ``weight`` where that is the forbidden one, and 0 elsewhere."""
+    return _minus_one_if_negative(weight.detach() * pattern.signs) * pattern.signs.sign()
+
+
+def gated(gradient: Tensor, edges: Tensor, crossed: Tensor | None) -> Tensor:
+    """The part of a gradient of P(w) that w gets."""
+    leads_away = 0 if crossed is None else _minus_one_if_negative(gradient * crossed)
+    return _keep(gradient, edges + leads_away)
+
+
+def project(weight: Tensor, pattern: Pattern) -> Tensor:
     """P(weight), with the gradient described above."""
     # The graph keeps tensors derived from the buffers, never the buffers, which
     # DistributedDataParallel overwrites before each call.
-    edges = pattern.mask.sign()
-    crossed = _minus_one_if_negative(weight.detach() * pattern.signs) * pattern.signs.sign()
+    edges, crossed = pattern.mask.sign(), crossings(weight, pattern)
     # The compiler refuses a function that has a forward-mode rule.
     function = _Project if torch.compiler.is_compiling() else _ProjectWithTangent
     return function.apply(weight, edges, crossed)
 
 
 class _Project(torch.autograd.Function):
-    """P(w). ``crossed`` is the sign of w where that is the forbidden one, and 0 elsewhere."""
+    """P(w), given the edges and the ``crossings`` of w."""
 
     generate_vmap_rule = True
 
@@ -66,9 +99,7 @@ class _Project(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
-        edges, crossed = ctx.saved_tensors
-        leads_away = _minus_one_if_negative(gradient * crossed)
-        return _keep(gradient, edges + leads_away), None, None
+        return gated(gradient, *ctx.saved_tensors), None, None
 
 
 class _ProjectWithTangent(_Project):
@@ -80,6 +111,10 @@ class _ProjectWithTangent(_Project):
     @staticmethod
     def jvp(ctx: Any, tangent: Tensor, *_: Any) -> Tensor:
         return _Project.forward(tangent, *ctx.saved_tensors)
+
+
+def _allowed(weight: Tensor, pattern: Pattern) -> Tensor:
+    return pattern.mask.sign() + _minus_one_if_negative(weight * pattern.signs)
 
 
 def _minus_one_if_negative(values: Tensor) -> Tensor:

@@ -1,16 +1,16 @@
 """Which parameters of a module the wrapper holds, and what it was told about each."""
 
 import copy
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from torch import Tensor, nn
 
-from .._matrix.dynamics import DYNAMICS, get_dynamics
+from .._matrix.dynamics import get_dynamics
 from .constraints import check_weight
-from .discovery import recurrent_weight_names
+from .discovery import nothing_found, recurrent_weight_names
+from .slot import Slot
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,7 @@ class Held:
     dynamics: str
     mask: Any
     signs: Any
+    transposed: bool = False
 
 
 def find_held(
@@ -30,6 +31,7 @@ def find_held(
     *,
     mask: Any,
     signs: Any,
+    transposed: Any,
     dynamics: str | None,
 ) -> list[Held]:
     """Check the recurrent weights of ``module``, which ``weights`` names unless it is None."""
@@ -38,28 +40,26 @@ def find_held(
     else:
         names = [weights] if isinstance(weights, str) else list(weights)
     if not names:
-        raise ValueError(
-            f"found no recurrent weight in {type(module).__name__}; name them with weights=[...]"
+        raise nothing_found(
+            module, "Pass weights=[{name!r}], and transposed=True if the module computes h @ W"
         )
     first_names: dict[int, str] = {}
     for name in names:
         first_names.setdefault(id(_get_weight(module, name)), name)
     names = list(first_names.values())
     masks, all_signs = _per_weight("mask", mask, names), _per_weight("signs", signs, names)
-    return [
-        Held(name, _places(module, name), _dynamics(module, name, dynamics), one_mask, one_signs)
-        for name, one_mask, one_signs in zip(names, masks, all_signs, strict=True)
-    ]
-
-
-@contextmanager
-def naming(name: str) -> Iterator[None]:
-    """Say which weight a ValueError is about."""
-    try:
-        yield
-    except ValueError as error:
-        error.args = (f"{name}: {error}",)
-        raise
+    turned = _per_weight("transposed", transposed, names)
+    held = []
+    for name in names:
+        slot = Slot(module, name, bool(turned[name]))
+        with slot.naming():
+            check_weight(slot.read())
+        if getattr(slot.owner, "proj_size", 0) and "weight_hh" in name:
+            raise ValueError(f"{name} does not map the units to themselves; use proj_size=0")
+        system = get_dynamics(slot.dynamics if dynamics is None else dynamics).name
+        places = _places(module, slot.stored)
+        held.append(Held(name, places, system, masks[name], all_signs[name], slot.transposed))
+    return held
 
 
 def _get_weight(module: nn.Module, name: str) -> Tensor:
@@ -69,26 +69,18 @@ def _get_weight(module: nn.Module, name: str) -> Tensor:
     if name not in parameters:
         raise ValueError(
             f"{type(module).__name__} has no parameter {name!r}; it has {', '.join(parameters)}. "
-            "If that weight is pruned or parametrised, remove that first"
+            "If that weight is pruned or parametrised, remove that first (prune.remove, "
+            "parametrize.remove_parametrizations); if it is a buffer, make it an nn.Parameter"
         )
     weight = parameters[name]
     if isinstance(weight, nn.UninitializedParameter):
         raise ValueError(f"{name} is lazy and has no shape yet; call the module once first")
     if weight.numel() == 0:
         raise ValueError(f"{name} is empty; the module needs at least one unit")
-    with naming(name):
-        check_weight(weight)
-    if getattr(_owner(module, name), "proj_size", 0) and "weight_hh" in name:
-        raise ValueError(f"{name} does not map the units to themselves; use proj_size=0")
     return weight
 
 
-def _owner(module: nn.Module, name: str) -> nn.Module:
-    return module.get_submodule(name.rpartition(".")[0])
-
-
-def _places(module: nn.Module, name: str) -> tuple[str, ...]:
-    weight = module.get_parameter(name)
+def _places(module: nn.Module, weight: Tensor) -> tuple[str, ...]:
     # A submodule used twice is listed once: swapping its weight twice would not be undone.
     return tuple(
         place
@@ -100,21 +92,13 @@ def _places(module: nn.Module, name: str) -> tuple[str, ...]:
     )
 
 
-def _dynamics(module: nn.Module, name: str, given: str | None) -> str:
-    if given is None:
-        own = getattr(_owner(module, name), "dynamics", None)
-        # A user's module may use that name for something else.
-        given = own if isinstance(own, str) and own in DYNAMICS else "discrete"
-    return get_dynamics(given).name
-
-
-def _per_weight(argument: str, value: Any, names: list[str]) -> list[Any]:
+def _per_weight(argument: str, value: Any, names: list[str]) -> dict[str, Any]:
     # SciPy's DOK matrix is a mapping too.
     if not isinstance(value, Mapping) or hasattr(value, "shape"):
-        return [_private_copy(value)] * len(names)
+        return dict.fromkeys(names, _private_copy(value))
     if unknown := [key for key in value if key not in names]:
         raise ValueError(f"{argument} names {unknown}, but the recurrent weights are {names}")
-    return [_private_copy(value.get(name)) for name in names]
+    return {name: _private_copy(value.get(name)) for name in names}
 
 
 def _private_copy(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """The main measures of one matrix, in one call."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from .._matrix.convert import to_edges
 from .._matrix.dense import system_matrix
-from .._matrix.dynamics import get_dynamics
+from .._matrix.dynamics import DYNAMICS, get_dynamics
+from .._matrix.edges import Edges
 from .._spectral import spectral_bound
 from .._spectral.peak import Peak, peak_gain
 from .._spectral.transient import propagator
@@ -21,7 +23,10 @@ _DENSE_UP_TO = 1000
 
 @dataclass(frozen=True)
 class Report:
-    """What ``report`` found. Print it to read it. A measure that was left out is ``None``."""
+    """What ``report`` found. Print it to read it. A measure that was left out is ``None``.
+
+    For an unstable matrix, ``stable_under`` names the other ``dynamics`` under which it is stable.
+    """
 
     dynamics: str
     units: int
@@ -34,6 +39,7 @@ class Report:
     peak: Peak | None = None
     kreiss_bound: float | None = None
     transient_rank: float | None = None
+    stable_under: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         system = get_dynamics(self.dynamics)
@@ -55,6 +61,9 @@ class Report:
         lines += [
             f"  {name:<18}{value:>10.4g}  {note}" for name, value, note in rows if value is not None
         ]
+        if self.stable_under:
+            others = " or ".join(f"dynamics={name!r}" for name in self.stable_under)
+            lines.append(f"  It is stable under {others}.")
         if self.peak and self.peak.time > 0:
             lines.append(f"  The best input enters most at units {_strongest(self.peak.input)},")
             lines.append(f"  and peaks most at units {_strongest(self.peak.output)}.")
@@ -81,7 +90,7 @@ def report(matrix: Any, *, dynamics: str = "continuous") -> Report:
         effective_rank=effective_rank(matrix) if small else None,
     )
     if found.margin <= 0:
-        return found
+        return replace(found, stable_under=_stable_under(edges, {system.discrete: bound}))
     peak = peak_gain(matrix, dynamics=dynamics)
     if not small:
         return replace(found, peak=peak)
@@ -92,6 +101,18 @@ def report(matrix: Any, *, dynamics: str = "continuous") -> Report:
         kreiss_bound=kreiss_bound(matrix, dynamics=dynamics),
         transient_rank=effective_rank(at_peak),
     )
+
+
+def _stable_under(edges: Edges, bounds: dict[bool, float]) -> tuple[str, ...]:
+    """``bounds`` has the radius under True or the abscissa under False, whichever is known."""
+    # The radius is never below the abscissa, so one of 1 or more settles it.
+    if bounds.get(False, 0) >= 1:
+        return ()
+    missing = True not in bounds
+    with suppress(RuntimeError):  # A solve for a hint must not cost the user the report.
+        bounds[missing] = spectral_bound(edges, missing)
+    stable = (s for s in DYNAMICS.values() if bounds.get(s.discrete, np.inf) < s.boundary)
+    return tuple(sorted(system.name for system in stable))
 
 
 def _strongest(direction: np.ndarray) -> str:

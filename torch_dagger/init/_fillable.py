@@ -6,7 +6,8 @@ from torch import nn
 RECOMPUTED = (
     "this weight is computed from other tensors (it is parametrised or pruned), so filling it in "
     "place would do nothing; for a pruned module use torch_dagger.init.dagger_module_; otherwise "
-    "initialise before parametrising, or assign dagger(weight, dynamics='discrete').matrix to it"
+    "remove the parametrisation first. weight_norm can be added again afterwards, but one that "
+    "changes the values, like spectral_norm or orthogonal, would undo the init"
 )
 
 

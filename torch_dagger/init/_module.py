@@ -7,11 +7,11 @@ import torch
 from torch import nn
 
 from .._algorithm.pipeline import DEFAULT_BETA
-from .._matrix.dynamics import DYNAMICS
-from .._nn.discovery import recurrent_weight_names
-from .._nn.euler import warn_if_step_is_unstable
+from .._nn.dagger_rnn import DaggerRNN
+from .._nn.discovery import nothing_found, recurrent_weight_names
 from .._nn.gate_blocks import reweighted
-from .._nn.rate_rnn import RateRNN
+from .._nn.pattern import off_pattern, reflect
+from .._nn.slot import Slot
 from ._fillable import RECOMPUTED, has_values
 
 _Module = TypeVar("_Module", bound=nn.Module)
@@ -24,6 +24,7 @@ def dagger_module_(
     mask: Any = None,
     signs: Any = None,
     balance: bool = False,
+    transposed: bool = False,
     dynamics: str | None = None,
     margin: float = 0.03,
     budget: float | None = None,
@@ -40,63 +41,60 @@ def dagger_module_(
     """Apply :func:`dagger_` to every recurrent weight in ``module``, or, if one fails, to none.
 
     The recurrent weights are those named ``weight_hh``, in every layer and direction. A pruned one
-    keeps its pruning mask. ``dynamics`` defaults to ``"discrete"``, or to the submodule's own
-    ``dynamics`` attribute, as on :class:`torch_dagger.RateRNN`.
+    keeps its pruning mask, and one in a :class:`torch_dagger.DaggerRNN` the pattern held there.
+    ``dynamics`` defaults to ``"discrete"``, or to the submodule's own ``dynamics`` attribute, as on
+    :class:`torch_dagger.RateRNN`. ``transposed=True`` is for modules that compute ``h @ W``.
 
     Example:
         >>> model = torch_dagger.init.dagger_module_(torch.nn.GRU(16, 128, num_layers=2), beta=2)
     """
     options = dict(locals())
-    del options["module"], options["dynamics"]
+    del options["module"], options["dynamics"], options["transposed"]
     if not isinstance(module, nn.Module):
         raise TypeError(f"expected a module, got a {type(module).__name__}; use dagger_ on tensors")
-    weights = [_Weight(module, name) for name in recurrent_weight_names(module)]
+    held = _held_weights(module)
+    free = [Slot(module, name, transposed) for name in recurrent_weight_names(module)]
+    weights = [*held, *((slot, slot.dynamics, None) for slot in free)]
     if not weights:
-        raise ValueError(
-            f"{type(module).__name__} has no weight named weight_hh; "
-            "call dagger_ on its recurrent weight instead"
+        raise nothing_found(
+            module,
+            "Call dagger_ on module.get_parameter({name!r}), or on its .T if the module computes "
+            "h @ W",
         )
     results: dict[int, torch.Tensor] = {}
-    for weight in weights:
-        # A weight shared between modules is tilted once.
-        if has_values(weight.stored) and id(weight.stored) not in results:
-            try:
-                results[id(weight.stored)] = reweighted(
-                    weight.read(), dynamics=dynamics or weight.dynamics, **options
-                )
-            except ValueError as error:
-                raise type(error)(f"{weight.path}: {error}") from None
-            if isinstance(owner := weight.owner, RateRNN):
-                warn_if_step_is_unstable(results[id(weight.stored)], dt=owner.dt, tau=owner.tau)
-    for weight in weights:
-        if id(weight.stored) in results:
-            weight.write(results[id(weight.stored)])
+    for slot, own_dynamics, pattern in weights:
+        with slot.naming():
+            if slot.stored is None or (not slot.registered and slot.pruning is None):
+                raise ValueError(RECOMPUTED)
+            # A weight shared between modules is tilted once.
+            if has_values(slot.stored) and id(slot.stored) not in results:
+                result = _reweighted(slot, pattern, dynamics=dynamics or own_dynamics, **options)
+                slot.check_step(result)
+                results[id(slot.stored)] = slot.oriented(result)
+    for slot, _, _ in weights:
+        if id(slot.stored) in results:
+            slot.write(slot.oriented(results[id(slot.stored)]))
     return module
 
 
-class _Weight:
-    """One recurrent weight of a model, plain or pruned."""
+def _held_weights(model: nn.Module) -> list[tuple[Slot, str, Any]]:
+    """Each weight that a ``DaggerRNN`` in ``model`` holds, with its dynamics and pattern."""
+    found = []
+    for path, part in model.named_modules():
+        if isinstance(part, DaggerRNN):
+            for held in part._held:
+                slot = Slot(model, f"{path}.module.{held.name}".lstrip("."), held.transposed)
+                found.append((slot, held.dynamics, part._pattern(held)))
+    return found
 
-    def __init__(self, model: nn.Module, path: str) -> None:
-        prefix, _, self.name = path.rpartition(".")
-        self.path, self.owner = path, model.get_submodule(prefix)
-        own = getattr(self.owner, "dynamics", None)
-        self.dynamics = own if isinstance(own, str) and own in DYNAMICS else "discrete"
-        held = {**self.owner._parameters, **self.owner._buffers}
-        self.pruning = None if self.name in held else held.get(f"{self.name}_mask")
-        stored = held.get(self.name if self.pruning is None else f"{self.name}_orig")
-        if stored is None:
-            raise ValueError(f"{path}: {RECOMPUTED}")
-        self.stored = stored
 
-    def read(self) -> torch.Tensor:
-        return self.stored if self.pruning is None else self.stored * self.pruning
-
-    def write(self, values: torch.Tensor) -> None:
-        if self.pruning is not None:
-            values = torch.where(self.pruning != 0, values / self.pruning, self.stored)
-        with torch.no_grad():
-            self.stored.copy_(values)
-        if self.pruning is not None:
-            # Pruning would refresh its copy only at the next forward pass.
-            setattr(self.owner, self.name, self.read())
+def _reweighted(slot: Slot, pattern: Any, *, mask: Any, signs: Any, **options: Any) -> torch.Tensor:
+    stored = slot.stored if pattern is None else reflect(slot.stored.detach(), pattern)
+    given = {"mask": slot.oriented(mask), "signs": slot.oriented(signs)}
+    result = reweighted(slot.oriented(slot.pruned(stored)), **given, **options)
+    if pattern is not None and off_pattern(slot.oriented(result), pattern).any():
+        raise ValueError(
+            "these signs contradict those that its DaggerRNN holds; wrap the DaggerRNN's export() "
+            "with the new signs instead"
+        )
+    return result

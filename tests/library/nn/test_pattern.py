@@ -3,11 +3,11 @@ from functools import partial
 import pytest
 import torch
 
-from torch_dagger._nn.pattern import empty_pattern, project, project_, read_pattern_
+from torch_dagger._nn.pattern import Pattern, project, project_, read_pattern_
 
 
 def pattern_of(weight, hold_signs=True):
-    pattern = empty_pattern(weight)
+    pattern = Pattern(torch.empty_like(weight), torch.empty_like(weight))
     read_pattern_(pattern, weight, hold_signs=hold_signs)
     return partial(project, pattern=pattern)
 

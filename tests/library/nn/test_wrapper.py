@@ -1,6 +1,7 @@
 """Construction, training, export and stabilising. Use with the rest of torch is tested apart."""
 
 import copy
+import pickle
 import sys
 
 import numpy as np
@@ -13,7 +14,7 @@ from torch.nn.utils.rnn import pack_sequence
 from torch.testing import assert_close
 
 from torch_dagger import DaggerRNN, RateRNN
-from torch_dagger.init import dagger_
+from torch_dagger.init import dagger_, dagger_path_, dagger_ring_
 
 N = 10
 DALE = torch.tensor([1.0] * 7 + [-1.0] * 3)
@@ -149,6 +150,7 @@ def test_a_hand_written_update_cannot_sink_a_weight():
         assert torch.equal(flat(rnn).sign(), signs * (direction > 0))
 
 
+@pytest.mark.filterwarnings("ignore:a recurrent weight was changed")
 def test_the_pattern_holds_whatever_the_parameters_are():
     rnn = wrap("gru", mask=MASK, signs=DALE)
     raw = nn.init.normal_(rnn.module.weight_hh_l0).detach()
@@ -167,6 +169,25 @@ def test_starts_from_what_dagger_gives(options):
     expected = dagger_(module.weight_hh_l0.detach().clone(), **options)
     assert torch.equal(flat(DaggerRNN(module, **options)), expected)
     assert [radius(block) for block in expected.split(N)] == pytest.approx([0.9] * 4, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")  # of how little so small a pattern can carry
+@pytest.mark.parametrize("options", [{}, {"beta": 2.0}, {"margin": 0.03}, {"margin": 0.2}])
+@pytest.mark.parametrize(
+    ("init", "fill"), [("dagger", dagger_), ("ring", dagger_ring_), ("path", dagger_path_)]
+)
+def test_each_init_has_its_own_defaults_and_survives_pickling_and_a_reset(init, fill, options):
+    options = {"mask": MASK, "signs": DALE, **options}
+    torch.manual_seed(3)
+    expected = fill(nn.GRU(3, N).weight_hh_l0, **options)
+    torch.manual_seed(3)
+    rnn = pickle.loads(pickle.dumps(wrap("gru", init=init, **options)))
+    assert torch.equal(flat(rnn), expected)
+    assert_close(flat(rnn.stabilize_()), expected, rtol=1e-3, atol=0)
+    list(train(rnn, "gru", "adam", 2))
+    torch.manual_seed(3)
+    rnn.reset_parameters()
+    assert torch.equal(flat(rnn), expected)
 
 
 @pytest.mark.parametrize("initialize", [True, False])
@@ -231,6 +252,7 @@ def test_each_weight_can_have_its_own_mask():
     assert weights["b.weight_hh_l0"].all()
 
 
+@pytest.mark.filterwarnings("ignore:a recurrent weight was changed")
 def test_tied_weights_and_shared_submodules_stay_tied():
     first, second = nn.Linear(N, N), nn.Linear(N, N)
     weight = second.weight = first.weight
@@ -290,6 +312,8 @@ def broken_second_layer(value):
         (KINDS["rnn"], {"mask": torch.ones(3, 3)}, ValueError, "shape"),
         (KINDS["rnn"], {"mask": {"weight_hh": MASK}}, ValueError, "weight_hh_l0"),
         (KINDS["rnn"], {"beta": -1}, ValueError, "beta"),
+        (KINDS["rnn"], {"init": "chain"}, ValueError, "'ring'"),
+        (KINDS["rnn"], {"init": "ring", "gain": 3}, TypeError, "'gain'"),
         (KINDS["rnn"], {"hold": "dale"}, ValueError, "sparsity"),
         (KINDS["rnn"], {"dynamics": "fast"}, ValueError, "leaky"),
         (KINDS["rnn"], {"margin": 2, "initialize": False}, ValueError, "margin"),

@@ -1,5 +1,6 @@
 """The wrapper with the rest of torch: copies, files, transforms, the compiler, two processes."""
 
+import contextlib
 import copy
 import gc
 import io
@@ -170,6 +171,8 @@ def test_per_sample_gradients_with_vmap():
     assert_close(gradients["module.weight_hh"][1], rnn.module.weight_hh.grad)
 
 
+# The compiler hides these two from its users.
+@pytest.mark.filterwarnings("ignore:.*should not be instantiated", "ignore:The .grad attribute")
 @pytest.mark.parametrize("kind", [nn.LSTM, RateRNN])
 def test_compile(kind):
     rnn, eager = build(kind), build(kind)
@@ -295,3 +298,45 @@ def test_two_processes_with_different_seeds_agree(tmp_path, monkeypatch):
     assert not torch.equal(end, start)
     assert (end * start >= 0).all()
     assert not end[start == 0].any()
+
+
+@pytest.mark.filterwarnings("ignore:.*torch.jit", "ignore::torch.jit.TracerWarning")
+def test_a_trace_can_be_saved():
+    rnn, lazy = build(nn.GRU), DaggerRNN(nn.GRU(3, N), project=False)
+    rnn.weight_hh_l0.data *= 0.5
+    torch.jit.save(torch.jit.trace(rnn, X), file := io.BytesIO())
+    file.seek(0)
+    assert_close(torch.jit.load(file)(X), rnn(X))
+    with pytest.raises(RuntimeError, match=r"trace its export\(\)"):
+        torch.jit.trace(lazy, X)
+    assert_close(torch.jit.trace(lazy.export(), X)(X), lazy(X))
+
+
+def test_torch_export():
+    rnn = build(RateRNN)
+    assert_close(torch.export.export(rnn, (X,)).module()(X), rnn(X))
+
+
+@pytest.mark.parametrize("jacobian", [torch.func.jacrev, torch.func.jacfwd])
+def test_jacobians_of_the_state_after_a_write(jacobian):
+    rnn, state = build(nn.RNNCell), torch.randn(N)
+    nn.init.normal_(rnn.weight_hh)
+    with pytest.warns(UserWarning, match="changed after"):
+        found = jacobian(lambda state: rnn(X[0, 0], state))(state)
+    assert_close(found, (1 - rnn(X[0, 0], state)[:, None] ** 2) * weight_of(rnn))
+
+
+@pytest.mark.parametrize(
+    ("device_map", "empty"), [(None, False), ({"": "cpu"}, False), ("auto", True)]
+)
+def test_accelerate_loads_and_dispatches(tmp_path, device_map, empty):
+    accelerate = pytest.importorskip("accelerate")
+    saved = build(nn.GRU)
+    torch.save(saved.state_dict(), file := str(tmp_path / "weights.bin"))
+    with accelerate.init_empty_weights() if empty else contextlib.nullcontext():
+        rnn = DaggerRNN(nn.GRU(3, N))
+    rnn = accelerate.load_checkpoint_and_dispatch(rnn, file, device_map=device_map)
+    assert_same(rnn(X), saved(X))
+    step(rnn)
+    step(saved)
+    assert_same(rnn.state_dict(), saved.state_dict())

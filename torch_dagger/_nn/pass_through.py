@@ -1,0 +1,51 @@
+"""A module that stands in for the one it wraps."""
+
+from types import MethodType
+from typing import Any
+
+from torch import nn
+
+# What code written for nn.RNN reads from it. A user's subclass passes on no more than these, as it
+# may define attributes of its own under the wrapped module's names.
+_ALWAYS = frozenset(
+    {
+        "batch_first",
+        "bidirectional",
+        "flatten_parameters",
+        "hidden_size",
+        "input_size",
+        "num_layers",
+    }
+)
+
+
+class PassThrough(nn.Module):
+    """Reads and sets the public attributes of ``module``, unless it has one of that name itself."""
+
+    module: nn.Module
+
+    def __getattr__(self, name: str) -> Any:
+        if name in vars(self).get("_modules", ()):
+            return self._modules[name]
+        if name in _ALWAYS or self._passes(name):
+            if isinstance(value := getattr(self.module, name), MethodType):
+                self._settle()  # It may run the weights, as forward does.
+            return value
+        return super().__getattr__(name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if self._passes(name) and hasattr(self.module, name):
+            setattr(self.module, name, value)
+        else:
+            super().__setattr__(name, value)
+
+    def _settle(self) -> bool:
+        """Make the module ready to run."""
+        raise NotImplementedError
+
+    def _passes(self, name: str) -> bool:
+        if name.startswith("_") or "module" not in vars(self).get("_modules", ()):
+            return False
+        own = (vars(self), self._modules, self._parameters, self._buffers)
+        subclassed = PassThrough not in type(self).__bases__
+        return not (subclassed or hasattr(type(self), name) or any(name in names for names in own))
