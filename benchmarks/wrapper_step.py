@@ -44,8 +44,10 @@ def pairs() -> dict[str, tuple[nn.Module, nn.Module]]:
     }
     wrapped = {name: DaggerRNN(module, mask=mask) for name, module in modules.items()}
     rows = {name: (rnn.export(), rnn) for name, rnn in wrapped.items()}
-    cell = DaggerRNN(nn.GRUCell(INPUT, HIDDEN), mask=mask)
-    return {**rows, "nn.GRUCell, loop outside the wrapper": (Loop(cell.export()), Loop(cell))}
+    for name, project in [("", True), (", project=False", False)]:
+        cell = DaggerRNN(nn.GRUCell(INPUT, HIDDEN), mask=mask, project=project)
+        rows[f"nn.GRUCell, loop outside the wrapper{name}"] = (Loop(cell.export()), Loop(cell))
+    return rows
 
 
 def timed_step(model: nn.Module, x: Tensor) -> Callable[[], float]:

@@ -254,6 +254,11 @@ CASES = [
         lambda: dagger_(holding(nn.Parameter(drawn())).get_parameter("W").T),
     ),
     (
+        r"slice weight\[:, -units:\]",
+        lambda: dagger_module_(nn.Linear(5 + N, N)),
+        lambda: dagger_(nn.Linear(5 + N, N).weight[:, -N:]),
+    ),
+    (
         "call the module once first",
         lambda: DaggerRNN(nn.LazyLinear(N), weights="weight"),
         lambda: DaggerRNN(called(nn.LazyLinear(N)), weights="weight"),

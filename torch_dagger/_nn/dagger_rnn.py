@@ -106,16 +106,19 @@ class DaggerRNN(PassThrough):
 
     def forward(self, *args: Any, **kwargs: Any) -> Any:
         """Call the module with the weights that ``recurrent_weights`` shows."""
-        if self._settle():
+        if self._settle() and type(self).recurrent_weights is DaggerRNN.recurrent_weights:
             return self.module(*args, **kwargs)
         watch = not self._project and not torch.compiler.is_compiling()
         with in_turn(self), no_checkpoints() if watch else nullcontext():
-            swapped = {}
+            weights = self.recurrent_weights()
+            swapped: dict[str, Tensor] = {}
             for held, keeper in zip(self._held, self._keepers, strict=True):
-                stored, pattern = self._slot(held).stored, self._pattern(held)
-                if watch:
-                    keeper.owns(stored, pattern)
-                keeper.stand_aside(weight := project(stored, pattern), watch=watch)
+                slot, pattern = self._slot(held), self._pattern(held)
+                # Pruning is applied again in the call.
+                weight = (
+                    weights[held.name] if slot.pruning is None else project(slot.stored, pattern)
+                )
+                keeper.stand_aside(weight, watch=watch and keeper.owns(slot.stored, pattern))
                 swapped |= {Slot(self.module, place).key: weight for place in held.places}
             return call_swapped(self.module, swapped, args, kwargs)
 
@@ -257,7 +260,7 @@ class DaggerRNN(PassThrough):
                 keeper.accept(weight, pattern)
             else:
                 keeper.settle(weight, pattern)
-                if hasattr(optimizer, "eval"):
+                if hasattr(optimizer, "eval") and self._hold == "signs":
                     self._tell(
                         f"{type(optimizer).__name__} keeps an average in the parameters, which the "
                         "projection after each step spoils; pass project=False to DaggerRNN"

@@ -50,7 +50,10 @@ def nothing_found(module: nn.Module, way_out: str) -> ValueError:
             "first: SparseRateRNN(dagger(matrix, dynamics='leaky').matrix, input_size)"
         )
     if not (names := square_parameters(module)):
-        return ValueError(f"{found}, and no parameter that is square or a stack of square blocks")
+        return ValueError(
+            f"{found}, and no parameter that is square or a stack of square blocks. If one matrix "
+            "takes the input and the state together, dagger_ can fill its slice weight[:, -units:]"
+        )
     return ValueError(
         f"{found}; the recurrent one may be among {', '.join(map(repr, names))}. "
         + way_out.format(name=names[0] if len(names) == 1 else "NAME")

@@ -21,7 +21,8 @@ _OVERWRITTEN = (
     "a recurrent weight was changed after DaggerRNN took its pattern, and the values that break "
     "the pattern count as zero. To keep loaded or drawn weights, put them in the module first and "
     "then wrap it with initialize=False. To start again, call the wrapper's reset_parameters(). "
-    "If the change is meant to be undone later, as with weight noise, wrap with project=False"
+    "If the change is to be undone, as weight noise is, wrap with project=False. If it comes from "
+    "a learning rule of your own, all is well"
 )
 _BYPASSED = (
     "the module reads a recurrent weight through a reference of its own, or in a checkpoint, so "
@@ -69,7 +70,7 @@ class Keeper:
         self._unhook()
         if self._own and _KEEPERS.get(id(self._own[0])) is self:
             del _KEEPERS[id(self._own[0])]
-        self._own = None
+        self._own = self._crossed = None
 
     def owns(self, weight: Tensor, pattern: Pattern) -> bool:
         """Whether these are the adopted tensors, after adopting them if there are none."""

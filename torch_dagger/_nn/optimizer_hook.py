@@ -4,6 +4,7 @@ import weakref
 from functools import cache, partial
 from typing import Any, Protocol
 
+import torch
 from torch.optim.optimizer import (
     Optimizer,
     register_optimizer_step_post_hook,
@@ -31,6 +32,7 @@ def _register_hooks() -> None:
     register_optimizer_step_post_hook(partial(_hook, True))
 
 
+@torch._disable_dynamo  # torch.compiler.disable, without importing the compiler until it is called
 def _hook(done: bool, optimizer: Optimizer, args: Any, kwargs: Any) -> None:
     # A copy, since another thread may be building an owner.
     references = _OWNERS.valuerefs()

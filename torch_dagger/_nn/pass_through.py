@@ -1,5 +1,6 @@
 """A module that stands in for the one it wraps."""
 
+import inspect
 from types import MethodType
 from typing import Any
 
@@ -38,6 +39,15 @@ class PassThrough(nn.Module):
             setattr(self.module, name, value)
         else:
             super().__setattr__(name, value)
+
+    def train(self, mode: bool = True) -> Any:
+        if inspect.signature(self.module.train).parameters:
+            return super().train(mode)
+        # Some modules, such as nn4n's, have a train() that takes no mode.
+        self.training = mode
+        for child in self.children():
+            child.train() if mode else child.eval()
+        return self
 
     def _settle(self) -> bool:
         """Make the module ready to run."""

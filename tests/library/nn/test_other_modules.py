@@ -115,3 +115,25 @@ def test_the_wrappers_own_names_come_first():
         False,
     )
     assert rnn.reset_parameters.__self__ is rnn
+
+
+def test_a_module_whose_train_takes_no_mode():
+    class Noisy(RowVectors):
+        def train(self):
+            self.noise = 1
+
+        def eval(self):
+            self.noise = 0
+
+    model = nn.Sequential(DaggerRNN(Noisy(), weights="W"))
+    assert (model.eval()[0].noise, model[0].training) == (0, False)
+    assert (model.train()[0].noise, model[0].training) == (1, True)
+
+
+def test_a_subclass_can_change_the_weights_that_run():
+    class Lesioned(DaggerRNN):
+        def recurrent_weights(self):
+            return {name: 0 * weight for name, weight in super().recurrent_weights().items()}
+
+    rnn, x = Lesioned(nn.RNNCell(3, N)), torch.randn(3)
+    assert torch.equal(rnn(x, torch.ones(N)), rnn(x))

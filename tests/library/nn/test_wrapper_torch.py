@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import torch
@@ -27,9 +28,11 @@ pytestmark = pytest.mark.filterwarnings("ignore:the step")
 every_kind = pytest.mark.parametrize("kind", [nn.RNN, nn.GRU, nn.LSTM, RateRNN])
 
 
-def build(kind, seed=0):
+def build(kind, seed=0, **options):
     torch.manual_seed(seed)
-    return DaggerRNN(kind(3, N), mask=torch.rand(N, N) < 0.6, signs=DALE[torch.randperm(N)])
+    return DaggerRNN(
+        kind(3, N), mask=torch.rand(N, N) < 0.6, signs=DALE[torch.randperm(N)], **options
+    )
 
 
 def weight_of(rnn):
@@ -193,6 +196,23 @@ def test_compile(kind):
     assert_close(copy.deepcopy(rnn)(X), eager(X))
 
 
+@pytest.mark.filterwarnings("ignore:.*should not be instantiated", "ignore:The .grad attribute")
+def test_a_compiled_training_step():
+    rnn, eager = build(RateRNN), build(RateRNN)
+    optimiser = torch.optim.SGD(rnn.parameters(), 0.5)
+
+    @torch.compile(backend="eager")
+    def compiled_step():
+        optimiser.zero_grad()
+        rnn(X)[0].sum().backward()
+        optimiser.step()
+
+    for _ in range(2):
+        compiled_step()
+        step(eager)
+    assert_close(rnn.state_dict(), eager.state_dict())
+
+
 @every_kind
 def test_meta_device_then_reset_or_load(kind):
     mask = torch.rand(N, N, generator=torch.Generator().manual_seed(0)) < 0.6
@@ -232,8 +252,9 @@ def test_reset_needs_a_way_to_draw_the_weight():
         DaggerRNN(module, initialize=False).reset_parameters()
 
 
-def test_overlapping_calls_from_two_threads_keep_the_parameter():
-    rnn = build(RateRNN)
+@pytest.mark.parametrize("project", [True, False])
+def test_overlapping_calls_from_two_threads_keep_the_parameter(project):
+    rnn = build(RateRNN, project=project)
     weight = rnn.module.weight_hh
     second = threading.Thread(target=rnn, args=(X,))
     entered, first_done = threading.Event(), threading.Event()
@@ -251,6 +272,14 @@ def test_overlapping_calls_from_two_threads_keep_the_parameter():
     first_done.set()
     second.join()
     assert rnn.module.weight_hh is weight
+
+
+def test_two_threads_are_inside_a_call_at_once():
+    rnn, both = build(RateRNN), threading.Barrier(2, timeout=60)
+    expected = rnn(X)
+    rnn.module.register_forward_pre_hook(lambda module, args: (both.wait(), args)[1])
+    with ThreadPoolExecutor(2) as pool:
+        assert_same(list(pool.map(rnn, [X, X])), [expected] * 2)
 
 
 RANK = """

@@ -290,6 +290,15 @@ def test_the_newer_wrapper_of_a_module_takes_over():
     assert rnn.ran.any()
 
 
+def test_pruning_after_wrapping_without_projection():
+    rnn = wrap(project=False)
+    prune.random_unstructured(rnn.module, "weight_hh", 0.3)
+    train(rnn, torch.optim.Adam(rnn.parameters(), 0.05))
+    loss_of(rnn)
+    assert torch.equal(rnn.ran, projected(rnn.weight_hh_orig) * rnn.weight_hh_mask)
+    assert torch.equal(rnn.ran, shown(rnn))
+
+
 def test_pruning_after_wrapping():
     rnn = wrap()
     prune.random_unstructured(rnn.module, "weight_hh", 0.3)
