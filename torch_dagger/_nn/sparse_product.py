@@ -42,6 +42,12 @@ def multiplier(graph: Graph, weights: Tensor) -> Callable[..., Tensor]:
     )
 
 
+def _plain(tensor: Tensor) -> Tensor:
+    """Spare a kernel the bookkeeping for its own gradient, which only an exported graph uses."""
+    detach = tensor.requires_grad and not torch.compiler.is_compiling()
+    return (tensor.detach() if detach else tensor).contiguous()
+
+
 class _Looped(torch.autograd.Function):
     """Under ``vmap`` the kernels run once for each item."""
 
@@ -65,13 +71,13 @@ class _Product(_Looped):
             else (graph.row_starts, graph.senders, weights)
         )
         # A weighted bag of rows is a CSR product, and on the CPU up to four times as fast as
-        # torch.sparse.mm. Detached arguments spare it the bookkeeping for its own backward pass.
+        # torch.sparse.mm.
         return nn.functional.embedding_bag(
             others,
-            state.detach().contiguous(),
+            _plain(state),
             starts,
             mode="sum",
-            per_sample_weights=values.detach().contiguous(),
+            per_sample_weights=_plain(values),
             include_last_offset=True,
         )
 
@@ -113,7 +119,7 @@ class _Overlap(_Looped):
             device=sent.device,
             check_invariants=False,
         )
-        left, right = received.detach().contiguous(), sent.detach().contiguous().T
+        left, right = _plain(received), _plain(sent).T
         torch.sparse.sampled_addmm(pattern, left, right, beta=0, out=pattern)
         return overlaps
 

@@ -158,6 +158,7 @@ class SparseRateRNN(RateModel):
                 "seed whatever is random in them, or load one state dict on every rank"
             )
 
+    @torch.inference_mode(False)
     def _place_wiring(self) -> None:
         """Follow the parameters to their device and type, except to meta, which keeps no values."""
         if self.bias.is_meta:

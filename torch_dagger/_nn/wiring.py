@@ -33,6 +33,7 @@ def build_wiring(initial_weights: Tensor, **indices: np.ndarray) -> Wiring:
     return wiring | {"initial_weights": initial_weights}
 
 
+@torch.inference_mode(False)
 def load_wiring(entries: Mapping[str, Any], like: Wiring) -> Wiring:
     """A state dict's wiring, checked, since the sparse kernels trust their indices."""
     if (version := entries["format_version"].tolist()) != VERSION:

@@ -128,11 +128,18 @@ def test_built_on_meta_it_can_be_reset_or_loaded():
 
 
 @pytest.mark.filterwarnings("ignore:The .grad attribute")  # torch's own, at a graph break
-def test_compiled_it_gives_the_same_gradient():
-    plain, compiled = network(), network()
-    plain(X[:2])[0].sum().backward()
-    torch.compile(compiled, backend="aot_eager")(X[:2])[0].sum().backward()
-    assert_close(compiled.log_scale.grad, plain.log_scale.grad)
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda rnn: torch.compile(rnn, backend="eager"),
+        lambda rnn: torch.export.export(rnn, (X[:3],), strict=False).module(),
+    ],
+)
+def test_compiled_or_exported_it_gives_the_same_gradient(convert):
+    plain, converted = network(), convert(network())
+    plain(X[:3])[0].sum().backward()
+    converted(X[:3])[0].sum().backward()
+    assert_close(converted.log_scale.grad, plain.log_scale.grad)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
