@@ -1,10 +1,15 @@
 """Give the k-th largest magnitude to the edge with the k-th highest score."""
 
 import numpy as np
+from scipy import sparse
+
+_BINS_PER_PLACE = 256
 
 
 def rank_edges(scores: np.ndarray) -> np.ndarray:
     """The edges by rising score; equal scores keep their row-major order."""
+    if scores.size > 5000 and (ranking := _by_counting(scores)) is not None:
+        return ranking
     if scores.size > 100_000:
         # A plain sort is several times faster than a stable argsort, so let each edge's index
         # ride in the last bits of its score, unless those bits turn out to matter.
@@ -14,10 +19,29 @@ def rank_edges(scores: np.ndarray) -> np.ndarray:
         keys |= np.arange(scores.size)
         keys.sort()
         keys &= index_mask
-        ranked = scores[keys]
-        if (ranked[1:] >= ranked[:-1]).all():
+        if _rises(scores[keys]):
             return keys
     return np.argsort(scores, kind="stable")
+
+
+def _by_counting(scores: np.ndarray) -> np.ndarray | None:
+    """A counting sort, for scores that are whole numbers less a few distinct penalties."""
+    lowest, count = scores.min(), scores.size
+    bins = _BINS_PER_PLACE * (scores.max() - lowest) + 1
+    if not 1000 < bins < 10 * count:
+        return None
+    codes = ((scores - lowest) * _BINS_PER_PLACE).astype(np.int32)
+    # Transposing a sparse row sorts its entries by column, and keeps equals in order.
+    row = sparse.csr_array(
+        (np.arange(count, dtype=np.int32), codes, np.array([0, count], np.int32)),
+        (1, int(bins) + 1),
+    )
+    ranking = row.tocsc().data.astype(np.intp)
+    return ranking if _rises(scores[ranking]) else None
+
+
+def _rises(values: np.ndarray) -> bool:
+    return bool((values[1:] >= values[:-1]).all())
 
 
 def sort_match(ranking: np.ndarray, sorted_magnitudes: np.ndarray) -> np.ndarray:

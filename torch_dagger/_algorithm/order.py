@@ -10,6 +10,7 @@ from scipy.sparse.linalg import cg
 
 from .._matrix.edges import Edges
 from .._support import choice
+from .eades import eades
 
 
 def find_order(edges: Edges, ordering: str | Callable[..., Any] = "eades") -> np.ndarray:
@@ -46,87 +47,6 @@ def backward_fraction(edges: Edges, order: np.ndarray) -> float:
     position, magnitudes = positions(order), edges.magnitudes
     backward = position[edges.senders] > position[edges.receivers]
     return float(magnitudes[backward].sum() / magnitudes.sum()) if magnitudes.size else 0.0
-
-
-def eades(incoming: sparse.csr_array) -> np.ndarray:
-    """The weighted greedy ordering of Eades, Lin and Smyth (1993).
-
-    Sinks go to the back and sources to the front; when there are none, the unit whose outgoing
-    weight most exceeds its incoming weight goes to the front, the lowest index among equals.
-    """
-    n = incoming.shape[0]
-    outgoing = incoming.T.tocsr()
-    surplus = _Maximum(outgoing.sum(axis=1) - incoming.sum(axis=1))
-    in_degree = np.diff(incoming.indptr)
-    out_degree = np.diff(outgoing.indptr)
-    sinks = np.flatnonzero(out_degree == 0).tolist()
-    sources = np.flatnonzero(in_degree == 0).tolist()
-    placed = bytearray(n)
-    front: list[int] = []
-    back: list[int] = []
-
-    def unlink(
-        unit: int, links: sparse.csr_array, degree: np.ndarray, emptied: list[int]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        start, stop = links.indptr[unit : unit + 2].tolist()
-        neighbours = links.indices[start:stop].astype(np.intp)
-        remaining = degree[neighbours] - 1
-        degree[neighbours] = remaining
-        if np.count_nonzero(remaining) < stop - start:
-            emptied.extend(neighbours[remaining == 0].tolist())
-        return neighbours, links.data[start:stop]
-
-    next_sink = next_source = 0
-    while len(front) + len(back) < n:
-        if next_sink < len(sinks):
-            unit, end, next_sink = sinks[next_sink], back, next_sink + 1
-        elif next_source < len(sources):
-            unit, end, next_source = sources[next_source], front, next_source + 1
-        else:
-            unit, end = surplus.argmax(), front
-        if placed[unit]:
-            continue
-        placed[unit] = True
-        end.append(unit)
-        surplus.remove(unit)
-        if out_degree[unit]:
-            surplus.increase(*unlink(unit, outgoing, in_degree, sources))
-        if in_degree[unit]:
-            surplus.decrease(*unlink(unit, incoming, out_degree, sinks))
-    return np.array(front + back[::-1], dtype=np.intp)
-
-
-class _Maximum:
-    """The largest of n changing values in about √n time, from an upper bound on each group.
-
-    Unlike a heap it takes all of a unit's neighbours in one NumPy call.
-    """
-
-    def __init__(self, values: np.ndarray) -> None:
-        self.shift = max(1, math.ceil(math.log2(len(values)) / 2) - 1)
-        width = 1 << self.shift
-        self.values = np.concatenate([values, np.full(-len(values) % width, -np.inf)])
-        self.groups = self.values.reshape(-1, width)
-        self.bounds = self.groups.max(axis=1)
-
-    def increase(self, items: np.ndarray, amounts: np.ndarray) -> None:
-        raised = self.values[items] + amounts
-        self.values[items] = raised
-        np.maximum.at(self.bounds, items >> self.shift, raised)
-
-    def decrease(self, items: np.ndarray, amounts: np.ndarray) -> None:
-        self.values[items] -= amounts
-
-    def remove(self, item: int) -> None:
-        self.values[item] = -np.inf
-
-    def argmax(self) -> int:
-        while True:
-            group = int(self.bounds.argmax())
-            item = (group << self.shift) + int(self.groups[group].argmax())
-            if self.values[item] == self.bounds[group]:
-                return item
-            self.bounds[group] = self.values[item]
 
 
 def spectral(incoming: sparse.csr_array) -> np.ndarray:

@@ -126,7 +126,7 @@ class _Search:
         aim, limit = self.precision.tolerances(self.margin)
         if self.edges.n > 1000 and self.precision.name == "float32":
             aim = limit / 4  # here one more digit would cost a third large solve
-        tolerance = min(10 * aim, 1e-6, self.margin / 10) / max(gap, 1)
+        tolerance = min(10 * aim, 1e-5, self.margin / 10) / max(gap, 1)
         below, above = 0.0, math.inf
         last_scale, last_miss = 0.0, -gap
         best_scale, best_miss = scale, math.inf

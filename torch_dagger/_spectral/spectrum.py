@@ -20,7 +20,7 @@ DENSE_UNITS = 150  # LAPACK is the fastest solver up to here
 ITERATIVE_UNITS = 400  # and up to here the next best, if the float32 solver gives up
 FALLBACK_UNITS = 4096  # it stands in, up to here, where iteration fails
 
-Solver = Callable[[Edges, float], float]
+Solver = Callable[[Edges, float, bool], float]
 
 
 def spectral_bound(edges: Edges, discrete: bool) -> float:
@@ -74,11 +74,11 @@ class Spectrum:
             return estimate_radius(off_diagonal, self._rng) or self.largest_weight()
 
     def bound(self, weights: np.ndarray, tolerance: float = 1e-9) -> float:
-        return self._bound(self._balanced(weights), tolerance, shaken=False)
+        return self._bound(self._balanced(weights), tolerance, fresh=False)
 
     def recheck(self, weights: np.ndarray, tolerance: float) -> float:
         """A solve whose errors are independent of those before it."""
-        return self._bound(self._balanced(weights), tolerance, shaken=True)
+        return self._bound(self._balanced(weights), tolerance, fresh=True)
 
     def stop_iterating(self) -> bool:
         """Use LAPACK from now on, where it can be used. False if that changes nothing."""
@@ -97,11 +97,11 @@ class Spectrum:
             picked if self._factors is None else picked * self._factors
         )
 
-    def _bound(self, blocks: Edges, tolerance: float, shaken: bool) -> float:
+    def _bound(self, blocks: Edges, tolerance: float, fresh: bool) -> float:
         own = self._measure(blocks.diagonal)
         sizes = np.diff(self._limits)
         if sizes.size == 1 and not self.acyclic:
-            return self._solve(0, blocks, tolerance, shaken)
+            return self._solve(0, blocks, tolerance, fresh)
         best = own[self._limits[:-1][sizes == 1]].max(initial=-np.inf)
         # Gershgorin's discs spare most of a connectome's many small components a solve.
         reach = own + np.bincount(blocks.receivers, blocks.magnitudes, blocks.n)
@@ -110,14 +110,14 @@ class Spectrum:
             if ceilings[index] <= best:
                 break
             block = _slice(blocks, *self._limits[index : index + 2].tolist())
-            best = max(best, self._solve(index, block, tolerance, shaken))
+            best = max(best, self._solve(index, block, tolerance, fresh))
         return float(best)
 
     @property
     def _measure(self) -> Callable[[np.ndarray], np.ndarray]:
         return np.abs if self._discrete else np.real
 
-    def _solve(self, index: int, block: Edges, tolerance: float, shaken: bool) -> float:
+    def _solve(self, index: int, block: Edges, tolerance: float, fresh: bool) -> float:
         if block.weights.size == block.n and np.ptp(block.diagonal) == 0:
             return float(self._measure(_ring_eigenvalues(block)).max())
         # Tolerances are relative, so no iteration would converge on an abscissa near zero.
@@ -126,7 +126,7 @@ class Spectrum:
         solvers = self._solvers.setdefault(index, self._iterative_solvers(block.n))
         while solvers:
             with threads_for(block.dense_units), suppress(NotConverged):
-                return solvers[0](block, tolerance) + shift
+                return solvers[0](block, tolerance, fresh) + shift
             del solvers[0]
         if block.n > FALLBACK_UNITS:
             raise RuntimeError(
@@ -137,7 +137,7 @@ class Spectrum:
             )
         dense = block.to_dense()
         with threads_for(block.n):
-            if shaken:
+            if fresh:
                 # LAPACK would repeat its errors. A few times its own rounding shows their size.
                 size = 8 * np.finfo(float).eps * norm(dense.ravel()) / block.n
                 dense += size * self._rng.standard_normal(dense.shape)
@@ -147,7 +147,7 @@ class Spectrum:
         rng, careful = self._rng, iterative_radius if self._discrete else iterative_abscissa
         solvers: list[Solver] = [TwoSided(self._discrete, rng).solve] if n > DENSE_UNITS else []
         if n > ITERATIVE_UNITS:
-            solvers.append(lambda block, tolerance: careful(block.to_operator(), rng, tolerance))
+            solvers.append(lambda block, tolerance, _: careful(block.to_operator(), rng, tolerance))
         return solvers
 
 

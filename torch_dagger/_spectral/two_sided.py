@@ -5,7 +5,7 @@ The quotient yᵀWx / yᵀx, taken in float64, then errs by the product of their
 whether the eigenvalue is well enough conditioned to be trusted. If not, the solver gives up.
 """
 
-from math import factorial
+import math
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,9 @@ from .._matrix.edges import Edges
 from .arnoldi import NotConverged, estimate_radius, leading_pair, power_of
 
 EXPONENTIAL_UNITS = 600  # up to here a matrix exponential pays, for the abscissa
-_POWER = 8
-_RESIDUAL = 1e-6
-_SEPARATION = 0.01  # the next eigenvalue is taken to be this close, relative to the leading one
+
+# A matrix with the block's eigenvectors, and its radius if the largest eigenvalue is wanted.
+_Operator = tuple[Any, float | None]
 
 
 class TwoSided:
@@ -28,11 +28,14 @@ class TwoSided:
         self._vectors: dict[bool, np.ndarray] = {}  # by whether it is the left one
         self._left = True
 
-    def solve(self, block: Edges, tolerance: float) -> float:
-        operator = self._operator(block)
-        for _ in range(2):
-            self._left = not self._left
-            self._vectors[self._left] = self._eigenvector(operator, block.n)
+    def solve(self, block: Edges, tolerance: float, fresh: bool) -> float:
+        """Unless the solve is to be ``fresh``, the vectors of the last one may still do."""
+        operator = None
+        for attempt in range(len(self._vectors) < 2 or fresh, 3):
+            if attempt:
+                operator = operator or self._operator(block)
+                self._left = not self._left
+                self._vectors[self._left] = self._eigenvector(operator, block.n, tolerance)
             if len(self._vectors) == 2:
                 value, first_order, second_order = _quotient(block, self._vectors, self._left)
             elif tolerance >= 1e-3:
@@ -40,12 +43,11 @@ class TwoSided:
             else:
                 continue
             size = abs(value) if self._discrete else value.real
-            if first_order <= 3e-4 * size and second_order <= tolerance * _SEPARATION * size**2:
+            if first_order <= 1e-3 * size and second_order <= 0.1 * tolerance * size**2:
                 return size
         raise NotConverged
 
-    def _operator(self, block: Edges) -> tuple[Any, float | None]:
-        """A matrix with the block's eigenvectors, and its radius if the largest is wanted."""
+    def _operator(self, block: Edges) -> _Operator:
         exponential = not self._discrete and block.n <= EXPONENTIAL_UNITS
         with np.errstate(over="ignore", invalid="ignore"):
             matrix = block.to_dense(np.float32) if exponential else block.to_operator(np.float32)
@@ -56,13 +58,14 @@ class TwoSided:
                 raise NotConverged
             return (_exponential(matrix / radius), np.e**2) if exponential else (matrix, radius)
 
-    def _eigenvector(self, operator: tuple[Any, float | None], n: int) -> np.ndarray:
+    def _eigenvector(self, operator: _Operator, n: int, tolerance: float) -> np.ndarray:
         matrix, radius = operator
         matrix = matrix.T if self._left else matrix
         start = self._rng.standard_normal(n, np.float32)
+        residual = min(max(math.sqrt(tolerance) / 100, 1e-6), 5e-5)
         if radius is None:
-            return leading_pair(lambda vector: matrix @ vector, start, _RESIDUAL, rightmost=True)[1]
-        return leading_pair(power_of(matrix, _POWER, radius), start, _RESIDUAL)[1]
+            return leading_pair(lambda vector: matrix @ vector, start, residual, rightmost=True)[1]
+        return leading_pair(power_of(matrix, 8 if n <= 600 else 14, radius), start, residual)[1]
 
 
 def _exponential(matrix: np.ndarray) -> np.ndarray:
@@ -70,10 +73,10 @@ def _exponential(matrix: np.ndarray) -> np.ndarray:
     step = matrix / 4
     square = step @ step
     cube = square @ step
-    result = cube / factorial(6)
+    result = cube / math.factorial(6)
     for order in (3, 0):
-        result += step / factorial(order + 1) + square / factorial(order + 2)
-        result.flat[:: len(matrix) + 1] += 1 / factorial(order)
+        result += step / math.factorial(order + 1) + square / math.factorial(order + 2)
+        result.flat[:: len(matrix) + 1] += 1 / math.factorial(order)
         result = result @ cube if order else np.linalg.matrix_power(result, 8)
     return result
 
