@@ -98,7 +98,7 @@ def substrate(case, rng):
 def growth(matrix, dynamics, dtype=np.float64):
     """The radius or abscissa, from the size of a huge power (Gelfand's formula).
 
-    The rounding of a product is blind to a diagonal scaling, so nothing needs balancing.
+    The rounding of a product is blind to a diagonal scaling, which here only keeps it in range.
     """
     power, step = matrix.astype(dtype), 1.0
     if dynamics != "discrete":
@@ -109,6 +109,9 @@ def growth(matrix, dynamics, dtype=np.float64):
             power = identity + scaled @ power / order
     rate, floor = 0.0, np.finfo(dtype).tiny ** 0.5
     while step < 1e11:
+        sizes = np.abs(power) + floor**1.5
+        shifts = np.sqrt(sizes.max(axis=1) / sizes.max(axis=0)) ** 0.5
+        power = power * shifts / shifts[:, None]
         size = np.abs(power).max()
         if size == 0:
             return math.nan

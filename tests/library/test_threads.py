@@ -49,6 +49,7 @@ def test_overlapping_calls_restore_the_pool_once_both_have_ended():
     with threads_for(10):
         (thread := threading.Thread(target=other)).start()
         entered.wait(10)
-    assert pool_sizes() == {1}
+        assert pool_sizes() == {1}
     leave.set()
     thread.join()
+    assert pool_sizes() == {2}

@@ -383,7 +383,7 @@ def capped(magnitudes, beta):
 def test_the_epsilon_that_is_named_is_enough(scale):
     measure = diagnostics.pseudospectral_abscissa
     (least,) = numbers(r"above (\S+)$", lambda: measure(scale * A, 1e-20))
-    assert measure(scale * A, 2 * least) == pytest.approx(-0.03 * scale, abs=1e-5)
+    assert measure(scale * A, 1.01 * least) == pytest.approx(-0.03 * scale, abs=1e-5)
 
 
 def test_the_step_that_is_named_is_stable():

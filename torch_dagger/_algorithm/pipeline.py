@@ -10,6 +10,7 @@ from .._matrix.convert import from_edges, precision_of, to_edges
 from .._matrix.dynamics import get_dynamics
 from .._matrix.edges import Edges
 from .._matrix.pathway import checked_units, downstream, warn_of_unreached
+from .._matrix.threads import threads_for
 from .._support import choice, non_negative, numpy_generator, warn_caller
 from .gain import beta_for_gain
 from .match import rank_edges, sort_match
@@ -20,7 +21,7 @@ from .refine import check_refinement, refine_ranking
 from .relay import relay_scores
 from .rescale import Rescaled, check_diagonal, rescale_edges
 from .score import SCORES, score_edges
-from .tilt import PROFILES, beta_for_budget, sorted_w2, tilt_magnitudes
+from .tilt import PROFILES, beta_for_budget, sorted_magnitudes, sorted_w2, tilt_magnitudes
 
 
 class _Default(float):
@@ -129,48 +130,50 @@ def dagger(
     rng = numpy_generator(generator)
     report = progress or (lambda stage: None)
 
-    original = np.sort(edges.magnitudes)
-    if knob == "budget":
-        beta = beta_for_budget(original, amount, tilt)
-    else:
-        beta = amount if knob == "beta" else 0.0
-    tilted = tilt_magnitudes(original, beta, tilt)
-    report("ordering units")
-    has_ends = inputs is not None or outputs is not None
-    order = pinned_order(edges, inputs, outputs) if has_ends else find_order(edges, ordering)
-    report("scoring edges")
-    ranking = rank_edges(
-        relay_scores(edges, order, cycle_penalty, inputs, outputs)
-        if score == "relay"
-        else score_edges(edges, order, score, cycle_penalty)
-    )
-    if refine is not None:
-        placement = Placement(edges, tilted, system, margin, inputs, outputs)
-        ranking = refine_ranking(placement, ranking, refine, steps, rng, report)
-
-    def build(magnitudes: np.ndarray) -> Rescaled:
-        matched = edges.with_magnitudes(sort_match(ranking, magnitudes))
-        return rescale_edges(matched, system, margin, precision)
-
-    if knob == "gain":
-        beta = beta_for_gain(
-            lambda beta: build(tilt_magnitudes(original, beta, tilt)).edges,
-            amount,
-            system,
-            report,
-            inputs,
-            outputs,
-        )
+    with threads_for(edges.dense_units if refine is None else edges.n):
+        original = sorted_magnitudes(edges)
+        if knob == "budget":
+            beta = beta_for_budget(original, amount, tilt)
+        else:
+            beta = amount if knob == "beta" else 0.0
         tilted = tilt_magnitudes(original, beta, tilt)
-    report("rescaling")
-    return _result(build(tilted), matrix, order, beta, sorted_w2(tilted, original), original)
+        report("ordering units")
+        has_ends = inputs is not None or outputs is not None
+        order = pinned_order(edges, inputs, outputs) if has_ends else find_order(edges, ordering)
+        report("scoring edges")
+        ranking = rank_edges(
+            relay_scores(edges, order, cycle_penalty, inputs, outputs)
+            if score == "relay"
+            else score_edges(edges, order, score, cycle_penalty)
+        )
+        if refine is not None:
+            placement = Placement(edges, tilted, system, margin, inputs, outputs)
+            ranking = refine_ranking(placement, ranking, refine, steps, rng, report)
+
+        def build(magnitudes: np.ndarray) -> Rescaled:
+            matched = edges.with_magnitudes(sort_match(ranking, magnitudes))
+            return rescale_edges(matched, system, margin, precision)
+
+        if knob == "gain":
+            beta = beta_for_gain(
+                lambda beta: build(tilt_magnitudes(original, beta, tilt)).edges,
+                amount,
+                system,
+                report,
+                inputs,
+                outputs,
+            )
+            tilted = tilt_magnitudes(original, beta, tilt)
+        report("rescaling")
+        return _result(build(tilted), matrix, order, beta, tilted, original)
 
 
 def rescale_only(matrix: Any, *, dynamics: str = "continuous", margin: float = 0.03) -> Result:
     """Only the last step of DAGGER: the paper's baseline L0."""
     edges = to_edges(matrix)
     rescaled = rescale_edges(edges, get_dynamics(dynamics), margin, precision_of(matrix))
-    return _result(rescaled, matrix, np.arange(edges.n), 0.0, 0.0, np.sort(edges.magnitudes))
+    original = sorted_magnitudes(edges)
+    return _result(rescaled, matrix, np.arange(edges.n), 0.0, original, original)
 
 
 def _chosen_knob(beta: float | None, budget: float | None, gain: float | None) -> tuple[str, float]:
@@ -215,7 +218,7 @@ def _result(
     like: Any,
     order: np.ndarray,
     beta: float,
-    budget: float,
+    tilted: np.ndarray,
     original: np.ndarray,
 ) -> Result:
     if rescaled.shortfall:
@@ -223,5 +226,6 @@ def _result(
             f"{rescaled.shortfall}, so no scale reaches the margin; the result keeps scale 1 and "
             "is more stable than was asked"
         )
-    w2 = sorted_w2(np.sort(rescaled.edges.magnitudes), original)
+    stored = precision_of(like).round(rescaled.scale * tilted)
+    budget, w2 = sorted_w2(tilted, original), sorted_w2(stored, original)
     return Result(from_edges(rescaled.edges, like), order, float(rescaled.scale), beta, budget, w2)

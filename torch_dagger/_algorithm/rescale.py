@@ -130,6 +130,7 @@ class _Search:
         below, above = 0.0, math.inf
         last_scale, last_miss = 0.0, -gap
         best_scale, best_miss = scale, math.inf
+        on_side: dict[bool, tuple[float, float]] = {}
         for solve in range(_MAX_SOLVES):
             if solve == 0:  # in a search this one only points the way
                 first = 1e-9 if closed_form else 1e-3
@@ -150,12 +151,16 @@ class _Search:
                 return None
             if solve or abs(miss) > 0.01 * max(gap, 1):
                 below, above = (scale, above) if miss < 0 else (below, scale)
+            # Past a kink, a line through points on either side of it makes no headway.
+            if solve > 4:
+                last_scale, last_miss = on_side.get(miss < 0, (last_scale, last_miss))
+            on_side[miss < 0] = scale, miss
             slope = (miss - last_miss) / (scale - last_scale) if scale != last_scale else 0.0
             last_scale, last_miss = scale, miss
             scale = scale - miss / slope if slope > 0 else math.inf
             if above == math.inf:
                 scale = min(scale, 8 * last_scale if solve else 100 * last_scale, ceiling)
-            elif not below < scale < above or (solve > 8 and solve % 2):
+            elif not below < scale < above or (solve > 8 and solve % 3 == 0):
                 scale = (below + above) / 2
         if self.confirm(best_scale, best_miss, tolerance) <= self.limit(best_scale):
             return best_scale

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import norm
 from scipy.optimize import brentq
 
+from .._matrix.edges import Edges
 from .._matrix.precision import PrecisionError
 from .._support import choice
 
@@ -21,6 +22,15 @@ PROFILES: dict[str, Callable[..., np.ndarray]] = {
     "rbf": lambda q: np.expm1(-8 * q**2) / math.expm1(-8),
     "hinge": lambda q: 0.9 * np.minimum(q / 0.4, 1) + 0.1 * q,
 }
+
+
+def sorted_magnitudes(edges: Edges) -> np.ndarray:
+    magnitudes = edges.magnitudes
+    with np.errstate(over="ignore"):
+        narrow = magnitudes.astype(np.float32)  # which sorts twice as fast
+    exact = narrow if np.array_equal(narrow, magnitudes) else magnitudes
+    exact.sort()
+    return exact.astype(float, copy=False)
 
 
 def tilt_magnitudes(
@@ -41,11 +51,6 @@ def tilt_magnitudes(
     if tilted[0] == 0 or tilted[-1] == np.inf:
         raise PrecisionError(f"beta={beta:g} makes the weights overflow or underflow; lower beta")
     return tilted
-
-
-def w2_distance(first: np.ndarray, second: np.ndarray) -> float:
-    """The Wasserstein-2 distance between two equally long lists of magnitudes."""
-    return sorted_w2(np.sort(first), np.sort(second))
 
 
 def sorted_w2(first: np.ndarray, second: np.ndarray) -> float:

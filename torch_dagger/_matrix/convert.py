@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .edges import MAX_UNITS, Edges
-from .precision import Precision
+from .precision import Precision, numpy_precision
 
 
 def is_tensor(value: Any) -> bool:
@@ -45,10 +45,7 @@ def precision_of(matrix: Any) -> Precision:
         from .torch_convert import tensor_precision
 
         return tensor_precision(matrix)
-    dtype = _result_dtype(matrix)
-    return Precision(
-        dtype.name, lambda values: values.astype(dtype, copy=False).astype(float, copy=False)
-    )
+    return numpy_precision(_result_dtype(matrix))
 
 
 def from_edges(edges: Edges, like: Any) -> Any:

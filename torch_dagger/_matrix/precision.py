@@ -49,4 +49,10 @@ class Precision:
         return stored
 
 
-FLOAT64 = Precision("float64", lambda values: values)
+def numpy_precision(dtype: np.dtype) -> Precision:
+    return Precision(
+        dtype.name, lambda values: values.astype(dtype, copy=False).astype(float, copy=False)
+    )
+
+
+FLOAT64 = numpy_precision(np.dtype(float))

@@ -6,36 +6,28 @@ busy process, make a solve several times slower than on one thread.
 
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 
 import scipy.linalg  # noqa: F401  (its library must be loaded to be found)
 from threadpoolctl import ThreadpoolController
 
 _SHARED_FROM = 1000  # units of a dense matrix
-_LOCK, _LIMIT = threading.Lock(), ExitStack()
-_holders = 0
+_LIMITING = threading.Lock()
 
 
 @contextmanager
 def threads_for(dense_units: int) -> Iterator[None]:
     """Limit the pools, unless the work is on a large dense matrix, and restore them afterwards."""
-    global _holders
-    if dense_units >= _SHARED_FROM:
+    # The pools belong to the process, so of overlapping calls only the first touches them.
+    if dense_units >= _SHARED_FROM or not _LIMITING.acquire(blocking=False):
         yield
         return
-    # Counted, because the pools belong to the process and calls may overlap.
-    with _LOCK:
-        if not _holders:
-            _LIMIT.enter_context(_pools().limit(limits=1))
-        _holders += 1
     try:
-        yield
+        with _pools().limit(limits=1):
+            yield
     finally:
-        with _LOCK:
-            _holders -= 1
-            if not _holders:
-                _LIMIT.close()
+        _LIMITING.release()
 
 
 @cache

@@ -8,7 +8,7 @@ import torch
 from scipy import sparse
 
 from .edges import Edges
-from .precision import Precision
+from .precision import Precision, numpy_precision
 
 
 def refuse_distributed(tensor: torch.Tensor) -> None:
@@ -41,15 +41,16 @@ def tensor_to_array(tensor: torch.Tensor) -> Any:
 
 def tensor_precision(tensor: torch.Tensor) -> Precision:
     dtype = _result_dtype(tensor)
-    return Precision(
-        str(dtype).removeprefix("torch."),
-        lambda values: torch.from_numpy(values).to(dtype).double().numpy(),
-    )
+    name = str(dtype).removeprefix("torch.")
+    if name in ("float32", "float64"):
+        return numpy_precision(np.dtype(name))
+    return Precision(name, lambda values: torch.from_numpy(values).to(dtype).double().numpy())
 
 
 def edges_to_tensor(edges: Edges, like: torch.Tensor) -> torch.Tensor:
     if like.layout == torch.strided:
-        return torch.from_numpy(edges.to_dense()).to(_result_dtype(like)).to(like.device)
+        dense = edges.to_dense(np.float32 if like.dtype == torch.float32 else float)
+        return torch.from_numpy(dense).to(_result_dtype(like)).to(like.device)
     entries = edges.to_sparse().tocoo()
     result = torch.sparse_coo_tensor(
         torch.from_numpy(np.stack([entries.row, entries.col])),

@@ -18,7 +18,7 @@ from .flow_krylov import KrylovFlow
 from .flow_stiff import MAX_STIFF_UNITS, StiffFlow
 from .peak_dense import dense_peak
 from .peak_iterative import Candidate, search_peak
-from .spectrum import spectral_bound
+from .spectrum import stable_bound
 
 DENSE_PEAK_UNITS = 600
 ROUGH_SEARCH_EDGES = 20_000  # with fewer, a product costs less than its bookkeeping
@@ -68,14 +68,7 @@ def peak_gain(
     system = get_dynamics(dynamics)
     edges = to_edges(matrix)
     ends = checked_units("inputs", inputs, edges.n), checked_units("outputs", outputs, edges.n)
-    bound = spectral_bound(edges, system.discrete)
-    if bound >= system.boundary - 1e-13 * abs(edges.diagonal.mean() - system.boundary):
-        raise ValueError(
-            f"the matrix is not stable under dynamics={dynamics!r}: its {system.measure} is "
-            f"{bound:.6g} and must be below {system.boundary:g}. An RNN weight needs "
-            "dynamics='discrete' and a rate model or connectome dynamics='leaky'; if dynamics is "
-            "right, scale the weights down"
-        )
+    stable_bound(edges, system)
     if inputs is not None and outputs is not None:
         warn_of_unreached(edges, *ends)
     return find_peak(edges, system, *ends)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import norm
 
+from .._matrix.dynamics import Dynamics
 from .._matrix.edges import Edges
 from .._matrix.threads import threads_for
 from .._support import warn_caller
@@ -44,6 +45,19 @@ def confirmed_bound(edges: Edges, discrete: bool) -> float:
             return first
 
 
+def stable_bound(edges: Edges, dynamics: Dynamics) -> float:
+    """The radius or abscissa of a matrix that must be stable."""
+    bound = spectral_bound(edges, dynamics.discrete)
+    if bound >= dynamics.boundary - 1e-13 * abs(edges.diagonal.mean() - dynamics.boundary):
+        raise ValueError(
+            f"the matrix is not stable under dynamics={dynamics.name!r}: its {dynamics.measure} is "
+            f"{bound:.6g} and must be below {dynamics.boundary:g}. An RNN weight needs "
+            "dynamics='discrete' and a rate model or connectome dynamics='leaky'; if dynamics is "
+            "right, scale the off-diagonal weights down"
+        )
+    return bound
+
+
 class Spectrum:
     """Solves matrices with the pattern and diagonal of ``edges`` and proportional weights."""
 
@@ -69,8 +83,8 @@ class Spectrum:
 
     def rough_radius(self) -> float:
         """Within a modest factor of the radius of the off-diagonal part."""
-        with threads_for(self._blocks.dense_units):
-            off_diagonal = self._blocks.off_diagonal(self._blocks.weights)
+        with threads_for(self._blocks.dense_units), np.errstate(over="ignore", invalid="ignore"):
+            off_diagonal = self._blocks.off_diagonal(self._blocks.weights.astype(np.float32))
             return estimate_radius(off_diagonal, self._rng) or self.largest_weight()
 
     def bound(self, weights: np.ndarray, tolerance: float = 1e-9) -> float:

@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import eigsh
+from scipy.linalg import eigvalsh_tridiagonal, norm
 
 from .._matrix.convert import to_edges
+from .._matrix.threads import threads_for
 from .._spectral import confirmed_bound
 
 _DENSE_UP_TO = 500
+_MAX_STEPS = 3000  # the error is then below 1e-6 of the norm
 
 
 def spectral_abscissa(matrix: Any) -> float:
@@ -41,10 +43,22 @@ def _largest_eigenvalue(symmetric: sparse.sparray) -> float:
     n = symmetric.shape[0]
     if n <= _DENSE_UP_TO:
         return float(np.linalg.eigvalsh(symmetric.toarray())[-1])
-    # ARPACK's tolerance is relative to the eigenvalue, so move that one away from zero.
-    shift = float(abs(symmetric).sum(axis=0).max())
-    if shift == 0:
-        return 0.0
-    shifted = symmetric / shift + 2 * sparse.eye_array(n)
-    start = np.random.default_rng(0).standard_normal(n)
-    return float(eigsh(shifted, k=1, which="LA", v0=start, tol=1e-9)[0][0] - 2) * shift
+    # Lanczos' method for the value alone, which settles long before any vector does in a cluster.
+    size = float(abs(symmetric).sum(axis=0).max())
+    vector, previous = np.random.default_rng(0).standard_normal(n), np.zeros(n)
+    vector /= norm(vector)
+    diagonal, beside, value = [], [0.0], -np.inf
+    with threads_for(0):
+        for step in range(1, _MAX_STEPS + 1):
+            image = symmetric @ vector - beside[-1] * previous
+            diagonal.append(image @ vector)
+            image -= diagonal[-1] * vector
+            rest = norm(image)
+            if (exhausted := rest <= 1e-13 * size) or step % 50 == 0:
+                top = step - 1, step - 1
+                before, (value,) = value, eigvalsh_tridiagonal(diagonal, beside[1:], "i", top)
+                if exhausted or value - before <= 1e-10 * size:
+                    break
+            beside.append(rest)
+            previous, vector = vector, image / rest
+    return float(value)

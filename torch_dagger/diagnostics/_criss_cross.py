@@ -34,7 +34,7 @@ def pseudospectral_abscissa(matrix: Any, epsilon: float) -> float:
     if epsilon <= rounding:
         raise ValueError(
             f"epsilon={epsilon:g} is lost in the rounding of a matrix of norm {norm:.3g}; "
-            f"choose one above {rounding:.1g}"
+            f"choose one above {2 * rounding:.1g}"
         )
     outside = numerical_abscissa(dense) + 2 * epsilon
 

@@ -7,8 +7,8 @@ import numpy as np
 from .._matrix.convert import to_edges
 from .._matrix.dense import system_matrix
 from .._matrix.dynamics import get_dynamics
-from .._spectral import spectral_bound
 from .._spectral.pseudospectrum import smallest_singular_values, triangular_form
+from .._spectral.spectrum import stable_bound
 
 _ZOOMS = 6
 
@@ -22,12 +22,7 @@ def kreiss_bound(matrix: Any, *, dynamics: str = "continuous") -> float:
     """
     system = get_dynamics(dynamics)
     dense = system_matrix(matrix, dynamics)
-    bound = spectral_bound(to_edges(matrix), system.discrete)
-    if bound >= system.boundary:
-        raise ValueError(
-            f"the matrix is not stable under dynamics={dynamics!r}: its {system.measure} is "
-            f"{bound:.4g}, not below {system.boundary:g}; rescale it, or name its dynamics"
-        )
+    bound = stable_bound(to_edges(matrix), system)
     triangle = triangular_form(dense)
     norm = float(np.linalg.norm(dense))
     # What the Schur form's rounding may have taken from σ_min; adding it keeps the bound a bound.
