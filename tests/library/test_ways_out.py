@@ -11,13 +11,15 @@ from torch import nn
 from torch.nn.utils import parametrizations, parametrize, prune
 
 from torch_dagger import DaggerRNN, RateRNN, SparseRateRNN, dagger, diagnostics
-from torch_dagger.init import align_input_, dagger_, dagger_module_, dagger_path_
+from torch_dagger.init import align_input_, dagger_, dagger_module_, dagger_path_, dagger_ring_
 from torch_dagger.substrates import random_substrate
 
 N = 24
 DALE = torch.tensor([1.0] * 18 + [-1.0] * 6)
 A = random_substrate(N, 0.3, seed=0)
 HOLLOW = A + np.eye(N)
+ENDS = {"inputs": [0, 1], "outputs": [N - 1]}
+ONE_WAY = np.triu(A) + np.diag([0.5, *[0] * (N - 2)], -1) + np.diag([0.5] * (N - 1), 1)
 LARGE = sparse.block_diag([A, -sparse.eye_array(20_000)], format="csr")
 
 
@@ -231,6 +233,42 @@ CASES = [
         lambda: dagger(LARGE, refine="peak"),
         lambda: dagger(random_substrate(2100, 0.003, seed=0), score="chain"),
     ),
+    (
+        "give both, or use score='chain'",
+        lambda: dagger(A, score="relay"),
+        lambda: dagger(A, score="relay", **ENDS),
+        lambda: dagger(A, score="chain"),
+    ),
+    (
+        "drop them, or ordering",
+        lambda: dagger(A, ordering="pagerank", **ENDS),
+        lambda: dagger(A, ordering="pagerank"),
+        lambda: dagger(A, **ENDS),
+    ),
+    (
+        "use refine='peak'",
+        lambda: dagger(A, refine="swap", **ENDS),
+        lambda: dagger(A, refine="peak", steps=2, **ENDS),
+    ),
+    (
+        "pass the transpose",
+        lambda: dagger(ONE_WAY, **ENDS),
+        lambda: dagger(ONE_WAY.T, **ENDS),
+    ),
+    # Rings and paths
+    (
+        "use dagger_ring_, or raise beta",
+        lambda: dagger_path_(fresh(100).abs(), 2),
+        lambda: dagger_ring_(fresh(100).abs()),
+        lambda: dagger_path_(fresh(100).abs(), 8),
+    ),
+    (
+        "use a wider type, raise the margin",
+        lambda: dagger_ring_(drawn().half(), margin=1e-6),
+        lambda: dagger_ring_(drawn().double(), margin=1e-6),
+        lambda: dagger_ring_(drawn().half(), margin=0.1),
+    ),
+    ("normal_", lambda: dagger_ring_(torch.zeros(N, N)), lambda: dagger_ring_(fresh())),
     # Other people's modules
     (
         "for a pruned module use torch_dagger.init.dagger_module_",
@@ -358,6 +396,13 @@ def test_the_advice_for_a_parametrised_weight_gives_the_margin():
     dagger_(plain(module).weight_hh)
     parametrizations.weight_norm(module, "weight_hh")
     assert radius(module.weight_hh) == pytest.approx(0.97, abs=1e-4)
+
+
+def test_the_advice_for_a_pattern_without_a_cycle_gives_a_delay_line():
+    chain = torch.ones(N - 1).diag(-1)
+    assert "use dagger_path_" in message_of(lambda: dagger_ring_(chain))
+    with pytest.warns(UserWarning, match="no cycle"):
+        assert dagger_path_(chain).matrix_power(N - 1)[-1, 0] > 0
 
 
 def numbers(pattern, call):
