@@ -1,201 +1,139 @@
-"""Edge lists, streamed row by row into compact arrays."""
+"""From the columns of any table to edges, a batch at a time."""
 
-from array import array
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from ._cells import (
-    NumberReader,
-    find_column,
-    listing,
-    looks_numeric,
-    read_name,
-    read_text,
-    require_column,
-)
-from ._layout import RECEIVERS, SENDERS, Layout
+from ._cells import LineError, listing, looks_numeric, trim
+from ._edge_columns import Columns, Roles, find_roles
+from ._headings import is_count
+from ._layout import Layout
 from ._network import Entries, check_size
-from ._signs import TRANSMITTERS
-from ._table import Row, Table, is_blank
-
-WEIGHTS = (
-    *("weight", "weights", "syn_count", "synapses", "synapse_count", "n_synapses", "n_syn"),
-    *("num_synapses", "number_of_synapses", "count", "strength", "value"),
-)
-Where = Mapping[str, object]
-
-
-@dataclass
-class Columns:
-    """The columns that the caller named. None leaves the choice to the reader."""
-
-    sender: str | None = None
-    receiver: str | None = None
-    weight: str | bool | None = None
-    transmitter: str | bool | None = None
-    where: Where | None = None
-
-
-def sort_labels(labels: list[str]) -> list[str]:
-    """Ids that are whole numbers by value, then the other names."""
-    return sorted(labels, key=lambda name: (0, len(name), name) if name.isdigit() else (1, 0, name))
-
-
-class _Units:
-    """Numbers the units as they appear. Each spelling of a name is cleaned only once."""
-
-    def __init__(self) -> None:
-        self.by_cell: dict[str, int] = {}
-        self.by_name: dict[str, int] = {}
-
-    def add(self, cell: str, line: int) -> int:
-        unit = self.by_name.setdefault(read_name(cell, line), len(self.by_name))
-        self.by_cell[cell] = unit
-        check_size(len(self.by_name), 0)
-        return unit
+from ._numbers import NumberReader
+from ._row_kinds import RowFilter, RowKinds
+from ._table import Batch, Table
+from ._totals import drop_totals
+from ._units import Units
 
 
 def read_edge_list(table: Table, layout: Layout, columns: Columns, decimal: str | None) -> Entries:
-    sample = [cells for _, cells in table.head[layout.start + layout.header :]]
-    if layout.header:
-        header = table.head[layout.start][1]
-        if header[0] in ("#", "%") and all(len(cells) < len(header) for cells in sample):
-            header = header[1:]  # numpy.savetxt writes its header as a comment
-        sender = _pick(header, columns.sender, SENDERS)
-        receiver = _pick(header, columns.receiver, RECEIVERS)
-        weight = _pick(header, columns.weight, WEIGHTS)
-    else:
-        header = [str(number + 1) for number in range(max(map(len, sample)))]
-        sender = _pick(header, columns.sender, ["1"])
-        receiver = _pick(header, columns.receiver, ["2"])
-        weight = _pick(header, columns.weight, ["3"])
-    transmitter = _pick(header, columns.transmitter, TRANSMITTERS)
-    if sender is None or receiver is None or len({sender, receiver, weight}) < 3:
-        raise ValueError(
-            f"the sender, receiver and weight must be different columns of {listing(header)}; "
-            "name them with sender=..., receiver=... and weight=..."
-        )
-    if weight is None and columns.weight is None:
-        _check_unweighted(header, sample, {sender, receiver, transmitter})
+    roles, units = find_roles(table, layout, columns), Units()
+    entries = collect_edges(table, roles, columns, decimal, units)
+    if not len(entries.weight):
+        raise ValueError("there are no edges below the header")
+    if layout.header is None and not columns.where:
+        _check_first_row(entries, table, layout.start)
+    units.put_in_order(entries, table.typed)
+    if units.words:
+        drop_totals(entries)
+    return entries
 
-    rows = _whole_rows(table.rows_from(layout.start + layout.header), len(header))
-    for name, values in (columns.where or {}).items():
-        rows = matching(rows, require_column(header, name), name, values)
+
+def collect_edges(
+    table: Table, roles: Roles, columns: Columns, decimal: str | None, units: Units
+) -> Entries:
+    """The rows that are asked for."""
     numbers = NumberReader(decimal, table.delimiter)
-    entries = _collect(rows, sender, receiver, weight, transmitter, numbers)
+    wanted = RowFilter(roles.header, columns.where)
+    kinds = RowKinds(roles.header, [cells for _, cells in table.head[roles.start :]], roles.spare)
+    transmitters: dict[str, int] = {}
+    types = np.int64, np.int64, float, bool, np.int32
+    senders, receivers, weights, undirected, codes = ([np.zeros(0, dtype)] for dtype in types)
+
+    def add_transmitter(cell: str, line: int) -> int:
+        return transmitters.setdefault(trim(cell), len(transmitters))
+
+    def read_weights(batch: Batch, kept: np.ndarray | slice) -> np.ndarray:
+        if roles.weight is None:
+            return np.ones(len(batch.lines))[kept]
+        return numbers.read_column(batch, roles.weight, kept)
+
+    count, used = 0, {*roles.used, *wanted.columns, *kinds.columns}
+    for batch in table.batches_from(roles.start, len(roles.header), used):
+        mask = wanted.keep(batch) & ~_blank_rows(batch, roles)
+        kept = slice(None) if mask.all() else mask
+        arrays = _first_fault(
+            partial(units.keys, batch, roles.sender, kept),
+            partial(units.keys, batch, roles.receiver, kept),
+            partial(read_weights, batch, kept),
+        )
+        for parts, array in zip((senders, receivers, weights), arrays, strict=True):
+            parts.append(array)
+        undirected.append(kinds.watch(batch, kept))
+        if roles.transmitter is not None:
+            codes.append(batch.text(roles.transmitter)[kept].read(add_transmitter, {}, np.int32))
+        check_size(0, count := count + len(weights[-1]))
+    wanted.finish()
     numbers.finish()
 
-    def show(column: int) -> str:
-        return repr(header[column]) if layout.header else f"column {header[column]}"
-
-    weighted = "each row counting 1" if weight is None else f"weighted by {show(weight)}"
-    entries.notes.append(f"edges run from {show(sender)} to {show(receiver)}, {weighted}")
-    names = set(entries.labels or ())
-    if twin := min((n for n in names if n.endswith(".0") and n[:-2] in names), default=None):
-        entries.notes.append(f"ids are text, so {twin[:-2]!r} and {twin!r} are different units")
-    kind = find_column(header, ["type"]) if not columns.where else None
-    kinds = {cells[kind].casefold() for cells in sample if kind is not None and kind < len(cells)}
-    if kinds & {"chemical", "electrical"}:
-        entries.notes.append(
-            'every type of synapse is included; where={"type": "chemical"} keeps one type'
-        )
-    return entries
-
-
-def _pick(header: list[str], given: str | bool | None, usual: Collection[str]) -> int | None:
-    if given is False:
-        return None
-    return require_column(header, given) if isinstance(given, str) else find_column(header, usual)
-
-
-def _check_unweighted(header: list[str], sample: list[list[str]], used: set[int | None]) -> None:
-    for column, name in enumerate(header):
-        numeric = any(looks_numeric(cells[column]) for cells in sample if column < len(cells))
-        if name and numeric and column not in used:
-            raise ValueError(
-                f"no column has a usual name for the weight, but {name!r} holds numbers; "
-                "name the column with weight=..., or count each row as 1 with weight=False"
-            )
-
-
-def _whole_rows(rows: Iterator[Row], width: int) -> Iterator[Row]:
-    for row in rows:
-        line, cells = row
-        if len(cells) != width:
-            if not is_blank(cells[width:]):
-                raise ValueError(
-                    f"line {line}: {len(cells)} cells, where the table has {width} columns; "
-                    "quote any name or number that holds the delimiter"
-                )
-            row = line, cells + [""] * (width - len(cells))
-        yield row
-
-
-def matching(rows: Iterator[Row], column: int, name: str, values: object) -> Iterator[Row]:
-    listed = values if isinstance(values, Collection) and not isinstance(values, str) else [values]
-    wanted = {str(value).strip().casefold() for value in listed}
-    verdicts: dict[str, bool] = {}
-    for row in rows:
-        cell = row[1][column]
-        if cell not in verdicts:
-            verdicts[cell] = read_text(cell, row[0]).casefold() in wanted
-        if verdicts[cell]:
-            yield row
-    seen = {read_text(cell, 0).casefold() for cell in verdicts}
-    if wanted - seen:
-        raise ValueError(
-            f"no row has {listing(sorted(wanted - seen))} in the column {name!r}, "
-            f"which holds {listing(sorted(seen - {''}))}"
-        )
-
-
-def _collect(
-    rows: Iterator[Row],
-    sender: int,
-    receiver: int,
-    weight: int | None,
-    transmitter: int | None,
-    numbers: NumberReader,
-) -> Entries:
-    units = _Units()
-    known_units, known_numbers = units.by_cell, numbers.known
-    kinds: dict[str, int] = {}
-    senders, receivers, weights, transmitters = array("i"), array("i"), array("d"), array("i")
-    for line, cells in rows:
-        source = known_units.get(cells[sender])
-        if source is None:
-            if is_blank(cells):
-                continue
-            source = units.add(cells[sender], line)
-        target = known_units.get(cells[receiver])
-        senders.append(source)
-        receivers.append(units.add(cells[receiver], line) if target is None else target)
-        value = 1.0 if weight is None else known_numbers.get(cells[weight])
-        weights.append(numbers.read(cells[weight or 0], line) if value is None else value)
-        if transmitter is not None:
-            transmitters.append(kinds.setdefault(cells[transmitter], len(kinds)))
-        if not line & 0xFFFFF:
-            check_size(0, len(weights))
-    if not weights:
-        raise ValueError("there are no edges below the header")
-
+    labels, ends = units.number(senders + receivers)
     entries = Entries(
-        len(units.by_name), np.asarray(senders), np.asarray(receivers), np.asarray(weights)
+        len(labels), ends[:count], ends[count:], np.concatenate(weights), labels, "edges"
     )
-    entries.layout = "edges"
-    if transmitter is not None:
-        entries.transmitters = (list(kinds), np.asarray(transmitters))
-    _put_in_order(entries, units.by_name)
+    if any(map(np.any, undirected)):
+        entries.undirected = np.concatenate(undirected)
+    if roles.transmitter is not None:
+        entries.transmitters = list(transmitters), np.concatenate(codes)
+    entries.notes += [roles.note, *kinds.notes(wanted.columns)]
+    heeded = wanted.columns | kinds.telling
+    spare = [roles.header[column] for column in roles.spare if column not in heeded]
+    if ignored := list(filter(None, spare)):
+        entries.notes.append(f"ignored the column{'s' * (len(ignored) > 1)} {listing(ignored)}")
     return entries
 
 
-def _put_in_order(entries: Entries, units: dict[str, int]) -> None:
-    """Sort the units, unless rows such as ``a,a,0`` call the roll of them all."""
-    names = list(units)
-    called = dict.fromkeys(entries.row[(entries.row == entries.column) & (entries.weight == 0)])
-    labels = [names[unit] for unit in called] if len(called) == len(names) else sort_labels(names)
-    position = np.argsort([units[name] for name in labels]).astype(np.int32)
-    entries.row, entries.column = position[entries.row], position[entries.column]
-    entries.labels = labels
+def _blank_rows(batch: Batch, roles: Roles) -> np.ndarray:
+    blank = np.full(len(batch.lines), batch.integers[roles.sender] is None)
+    for column in (roles.sender, roles.receiver, roles.weight):
+        if column is not None and blank.any():
+            blank &= batch.text(column).where(lambda cell: not (cell.isalnum() or trim(cell)))
+    return blank
+
+
+def _first_fault(*readers: Callable[[], np.ndarray]) -> list[np.ndarray]:
+    """Read every column, so that the fault reported is the first, however rows are batched."""
+    arrays, faults = [], []
+    for reader in readers:
+        try:
+            arrays.append(reader())
+        except LineError as fault:
+            faults.append(fault)
+    if faults:
+        raise min(faults, key=lambda fault: fault.line)
+    return arrays
+
+
+def _check_first_row(entries: Entries, table: Table, start: int) -> None:
+    """The first row was read as an edge. A header's words would be units of no other row."""
+    line, first = table.head[start]
+    ends = [entries.row[0], entries.column[0]]
+    alone = not (np.isin(entries.row[1:], ends).any() or np.isin(entries.column[1:], ends).any())
+    alone &= len(entries.row) > 1 and ends[0] != ends[1]
+    others = (
+        [name for unit, name in enumerate(entries.labels or ()) if unit not in ends]
+        if alone
+        else []
+    )
+    if is_count(first, ["0"]) and len(entries.row) > 1:  # as pandas heads its columns
+        if alone and "2" not in others:
+            entries.remove(ends)
+            entries.notes.append(f"line {line} only numbers the columns")
+            return
+        again = ((entries.row[1:] == ends[0]) & (entries.column[1:] == ends[1])).any()
+        only_here = ends[0] not in entries.row[1:] and ends[0] not in entries.column
+        in_doubt = (
+            alone or again or (only_here and len(first) > 2) or (table.delimiter and not start)
+        )
+        entries.notes.append(f"line {line} is read as an edge, and not as numbers for the columns")
+    else:
+        unlike = (
+            not any(map(looks_numeric, first)) or first[-1] == "0" or all(map(str.isdigit, others))
+        )
+        in_doubt = alone and unlike and not any(map(looks_numeric, first[:2]))
+    if in_doubt:
+        raise LineError(
+            line,
+            f'{listing(first)} may be a header or an edge; pass header="row" if it is a header '
+            'over senders and then receivers, or header="none" if it is an edge',
+        )

@@ -1,67 +1,78 @@
-"""NetworkX graphs, read through their methods so that NetworkX is never imported."""
+"""NetworkX graphs as tables of edges, whose attributes are the columns."""
 
-import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from ._cells import find_column, listing, require_column
-from ._edge_list import WEIGHTS, Columns, matching
+from ._cells import lines_called, listing
+from ._edge_columns import Columns, Roles, check_unweighted, pick
+from ._edge_list import collect_edges
+from ._headings import TRANSMITTERS, WEIGHTS, find_column
 from ._network import Entries, check_size
-from ._signs import TRANSMITTERS
+from ._table import Table
+from ._units import Units
 
 
 def is_graph(source: object) -> bool:
+    """Asked of its methods, so that NetworkX need not be imported."""
     return all(hasattr(source, name) for name in ("nodes", "edges", "is_directed"))
 
 
-def read_graph(graph: Any, columns: Columns) -> Entries:
-    """Edge attributes stand for columns. An undirected edge runs both ways."""
+def read_graph(graph: Any, columns: Columns, *, from_file: bool = False) -> Entries:
     units = {node: unit for unit, node in enumerate(graph.nodes)}
     check_size(len(units), 0)
     if not units:
         raise ValueError("the graph is empty")
     edges = list(graph.edges(data=True))
-    keys = list(dict.fromkeys(key for *_, data in edges for key in data))
-    header = [str(key) for key in keys]
+    defaults = graph.graph.get("edge_default", {}) if from_file else {}
+    keys = list(dict.fromkeys([*(key for *_, data in edges for key in data), *defaults]))
+    # The two ends come last and have no heading, as an attribute may be called "source".
+    header = [*map(str, keys), *_sender_keys(graph, keys, columns, from_file), "", ""]
+    weight = pick(header[: len(keys)], columns.weight, WEIGHTS)
+    transmitter = pick(header, columns.transmitter, TRANSMITTERS)
 
-    def attribute(given: str | bool | None, usual: tuple[str, ...]) -> Any:
-        if isinstance(given, str):
-            return keys[require_column(header, given)]
-        column = None if given is False else find_column(header, usual)
-        return None if column is None else keys[column]
+    def cells(sender: object, receiver: object, data: dict) -> list[str]:
+        values = [
+            data.get(key, defaults.get(key, 1 if at == weight else ""))
+            for at, key in enumerate(keys)
+        ]
+        values += [graph.nodes[sender].get(key, "") for key in header[len(keys) : -2]]
+        if weight is not None:
+            with suppress(TypeError, ValueError):
+                values[weight] = float(values[weight])
+        return [*map(str, values), str(units[sender]), str(units[receiver])]
 
-    for name, values in (columns.where or {}).items():
-        key = attribute(name, ())
-        cells = ((number, [str(data.get(key, ""))]) for number, (*_, data) in enumerate(edges))
-        edges = [edges[number] for number, _ in matching(cells, 0, name, values)]
-    if not graph.is_directed():
-        edges += [(b, a, data) for a, b, data in edges if a != b]
-
-    weight = attribute(columns.weight, WEIGHTS)
-    entries = Entries(
-        len(units),
-        np.array([units[a] for a, _, _ in edges], dtype=np.int32),
-        np.array([units[b] for _, b, _ in edges], dtype=np.int32),
-        np.array([_weight(a, b, data.get(weight, 1)) for a, b, data in edges], dtype=float),
-        labels=[str(node) for node in units],
-        layout="edges",
+    rows = [(number, cells(*edge)) for number, edge in enumerate(edges)]
+    others = f"; their attributes are {listing(header[:-2])}" if keys else ""
+    note = (
+        f"each edge counts 1{others}"
+        if weight is None
+        else f"edges are weighted by {header[weight]!r}"
     )
-    if weight is None:
-        others = f"; their attributes are {listing(header)}" if header else ""
-        entries.notes.append(f"each edge counts 1{others}")
-    transmitter = attribute(columns.transmitter, TRANSMITTERS)
-    if transmitter is not None:
-        named = [str(data.get(transmitter, "")) for *_, data in edges]
-        kinds, codes = np.unique(named, return_inverse=True)
-        entries.transmitters = (kinds.tolist(), codes)
+    roles = Roles(header, 0, len(header) - 2, len(header) - 1, weight, transmitter, note)
+    if from_file and weight is None and columns.weight is None:
+        check_unweighted(roles, [row for _, row in rows])
+    with lines_called(lambda at: "the edge from {!r} to {!r}".format(*edges[at][:2])):
+        entries = collect_edges(Table(rows, iter(())), roles, columns, None, Units())
+    entries.renumber(np.array(entries.labels, dtype=int), [str(node) for node in units])
+    if not graph.is_directed():
+        entries.undirected = np.ones(len(entries.weight), dtype=bool)
+    key = None if weight is None else keys[weight]
+    if (
+        0 < (bare := sum(key not in data for *_, data in edges)) < len(edges)
+        and key not in defaults
+    ):
+        entries.notes.append(f"{bare:,} edges have no weight, and count 1")
     return entries
 
 
-def _weight(sender: object, receiver: object, value: Any) -> float:
-    try:
-        if math.isfinite(float(value)):
-            return float(value)
-    except (TypeError, ValueError):
-        pass
-    raise ValueError(f"the edge from {sender!r} to {receiver!r} has the weight {value!r}")
+def _sender_keys(graph: Any, keys: list[Any], columns: Columns, from_file: bool) -> list[str]:
+    """The nodes' attribute of transmitters, which stands in where the edges have none."""
+    named = isinstance(columns.transmitter, str)
+    wanted = [str(columns.transmitter)] if named else TRANSMITTERS
+    if not (named or from_file) or find_column(list(map(str, keys)), wanted) is not None:
+        return []
+    found = list(dict.fromkeys(str(key) for _, data in graph.nodes(data=True) for key in data))
+    column = find_column(found, wanted)
+    return [] if column is None else [found[column]]

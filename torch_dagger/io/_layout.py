@@ -1,146 +1,163 @@
-"""Where a table starts, and whether it is an edge list or a matrix."""
+"""Where a table starts, what its first row and column are, and whether it lists edges."""
 
 from dataclasses import dataclass
 
-from ._cells import heading, listing, looks_numeric
-from ._table import Row
+from ._cells import LineError, are_ids, is_missing, is_word, looks_numeric, whole_id
+from ._headings import find_ends, heading, is_count, is_unnamed, role_of
+from ._kind import guess_kind, may_number_rows, names_rows
+from ._matrix_header import find_matrix_header, has_blank_diagonal
+from ._table import Rows, Table
 
-SENDERS = (
-    *("pre_root_id", "pre_pt_root_id", "bodyId_pre", "pre_id", "pre", "presynaptic"),
-    *("pre_neuron", "presynaptic_neuron", "sender", "from", "source", "source_id", "src"),
-    *("origin", "from_node_id"),
-)
-RECEIVERS = (
-    *("post_root_id", "post_pt_root_id", "bodyId_post", "post_id", "post", "postsynaptic"),
-    *("post_neuron", "postsynaptic_neuron", "receiver", "to", "target", "target_id", "dst"),
-    *("destination", "to_node_id"),
-)
-_MAX_TITLE_ROWS = 30
-_ASK_LAYOUT = 'pass layout="edges" or layout="matrix"'
+HEADERS = ("row", "column", "both", "none")
 
 
 @dataclass
 class Layout:
+    """None is a role that only the whole table can settle."""
+
     kind: str
     start: int  # the position in the head of the header, or else of the first row of data
-    header: bool
-    row_names: bool = False
+    header: bool | None
+    row_names: bool | None  # in an edge list: whether the first column only numbers the rows
+    offset: int = 0  # columns of group titles, to the left of a matrix's names
 
 
 def find_layout(
-    head: list[Row], kind: str | None, sender: str | None, receiver: str | None
+    table: Table, kind: str | None, header: str | None, sender: str | None, receiver: str | None
 ) -> Layout:
-    rows = [cells for _, cells in head]
-    if sender or receiver:
-        kind = kind or "edges"
-    senders = {heading(name) for name in ([sender] if sender else SENDERS)}
-    receivers = {heading(name) for name in ([receiver] if receiver else RECEIVERS)}
-    by_number = all(name.isdecimal() for name in (*senders, *receivers))
-    for start, cells in enumerate(rows):
-        below = rows[start + 1 :]
-        if kind != "edges" and start < _MAX_TITLE_ROWS and _heads_matrix(cells, below):
-            return Layout("matrix", start, header=True, row_names=True)
-        if kind != "matrix" and not by_number and _heads_edges(cells, below, senders, receivers):
-            return Layout("edges", start, header=True)
+    rows = [cells for _, cells in table.head]
+    kind = kind or ("edges" if sender or receiver else None)
+    named = [name for name in (sender, receiver) if name]
+    by_number = len(named) == 2 and all(name.isdecimal() for name in named)
+    if header in (None, "row", "both"):
+        for start, cells in enumerate(rows[:1] if table.headed else rows):
+            offset = None if kind == "edges" or header == "row" else find_matrix_header(rows, start)
+            if offset is not None:
+                return Layout("matrix", start, True, True, offset)
+            if kind != "matrix" and not by_number and _heads_edges(rows[start:], sender, receiver):
+                short = header == "both" or _lacks_corner(cells, rows[start + 1 :], table.quoted)
+                return Layout("edges", start, True, short)
 
-    start = _skip_titles(rows)
-    line, first = head[start]
-    rows = rows[start:]
-    kind = kind or _guess_kind(rows, line)
+    start = 0 if table.headed else _skip_titles(rows, table, header)
+    line, rows = table.head[start][0], rows[start:]
+    top = table.headed or _has_header(rows, named, table.quoted)
+    if header:
+        top = bool(top) if header == "column" else header != "none"
+    side = _has_row_names(rows, bool(top), table.quoted)
+    if header and (header != "row" or not side):
+        side = None if header == "row" else header != "none"
+    kind = kind or guess_kind(rows, top, side, spaced=table.delimiter is None)
+    if kind is None:
+        raise LineError(
+            line,
+            'this may be an edge list or a small matrix; pass layout="edges" or layout="matrix"',
+        )
     if kind == "matrix":
-        header = len(rows) > 1 and not any(map(looks_numeric, first))
-        row_names = not any(looks_numeric(cells[0]) or not cells[0] for cells in rows[header:])
-        return Layout("matrix", start, header or (row_names and not first[0]), row_names)
-    if len(first) < 2:
-        raise ValueError(
-            f"line {line}: found one column, {first[0][:40]!r}; "
-            "separate the columns with commas, semicolons, tabs or spaces"
+        return Layout(kind, start, top, names_rows([row[0] for row in rows[bool(top) :]]) or side)
+    if len(rows[0]) < 2:
+        raise LineError(
+            line,
+            f"found one column, {rows[0][0][:40]!r}; "
+            "separate the columns with commas, semicolons, tabs or spaces",
         )
-    header = _is_unknown_header(first, rows[1:]) or bool(
-        (senders | receivers) & {heading(cell) for cell in first if not looks_numeric(cell)}
-    )
-    if header and not (sender and receiver):
-        raise ValueError(
-            f"line {line}: cannot tell the sender and receiver among {listing(first)}; "
-            "name them with sender=... and receiver=..."
-        )
-    return Layout("edges", start, header)
+    if side is None and not top and not named and may_number_rows(rows):
+        if not any(is_word(cells[1]) for cells in rows):
+            raise LineError(
+                line,
+                'the first column counts up; pass header="column" if it only numbers the rows, '
+                'or header="none" if it holds the senders',
+            )
+        side = True
+    return Layout(kind, start, top, bool(side))
 
 
-def _heads_edges(
-    cells: list[str], below: list[list[str]], senders: set[str], receivers: set[str]
-) -> bool:
-    def has_names(row: list[str]) -> bool:
-        headings = set(map(heading, row[:200]))
-        return bool(headings & senders and headings & receivers)
-
-    if not has_names(cells):
+def _heads_edges(rows: Rows, sender: str | None, receiver: str | None) -> bool:
+    cells, below = rows[0], rows[1:]
+    if not find_ends(cells[:200], sender, receiver):
         return False
     # A title split at its spaces, "Edges from A to B", is above the header or wider than the rows.
-    if any(has_names(row) and not any(map(looks_numeric, row)) for row in below[:3]):
-        return False
+    for row in below[:3]:
+        if not any(map(looks_numeric, row)) and find_ends(row[:200], sender, receiver):
+            return False
     return not ("from" in cells and len(cells) > max(map(len, below), default=len(cells)) + 1)
 
 
-def _heads_matrix(cells: list[str], below: list[list[str]]) -> bool:
-    """Whether ``cells`` names the columns of rows that start with the same names."""
-    width = max(map(len, below), default=0)
-    if len(cells) < 2 or not below or width > len(cells) + 1:
+def _lacks_corner(first: list[str], below: Rows, quoted: bool) -> bool:
+    """R's write.table numbers the rows, and puts no heading over the numbers."""
+    if not below or any(len(cells) != len(first) + 1 for cells in below):
         return False
-    if looks_numeric(cells[0]):  # numbered units and no corner cell, or just a row of weights
-        firsts = [row[0] for row in below if len(row) == len(cells) + 1]
-        return (
-            len(firsts) == len(below) > 1
-            and firsts == cells[: len(firsts)]
-            and (len(set(cells)) == len(cells) and len(firsts) >= min(len(cells), _MAX_TITLE_ROWS))
-        )
-    if len(cells) <= 3 and cells[0] and len(below) > len(cells):
-        return False
-    values = [cell for row in below[:5] for cell in row[1:200]]
-    if 2 * sum(not cell or looks_numeric(cell) for cell in values) <= len(values):
-        return False
-    names = {cell.casefold() for cell in cells}
-    shared = len(names & {row[0].casefold() for row in below if row[0]})
-    return 2 * shared >= min(len(below), len(cells) - 1)
+    numbers = [cells[0] for cells in below]
+    return are_ids(numbers) if quoted else len(first) > 2 and is_count(numbers, ["1"])
 
 
-def _skip_titles(rows: list[list[str]]) -> int:
+def _skip_titles(rows: Rows, table: Table, header: str | None) -> int:
     width = max(map(len, rows[len(rows) // 2 :]))
     for start, cells in enumerate(rows[:-1]):
+        below = rows[start + 1 :]
         if cells[0].startswith(("#", "%")):
+            # numpy.savetxt writes its header as a comment, but any sentence has spaces.
+            names = without_comment_mark(cells)
+            is_last = not below[0][0].startswith(("#", "%"))
+            if is_last and len(names) == width and (header == "row" or _are_words(names, table)):
+                return start
             continue
-        is_unit = any(cells[0] in row[:2] for row in rows[start + 1 :])
-        if len(cells) == width or is_unit or all(looks_numeric(c) or not c for c in cells):
+        is_unit = any(cells[0] in row[:2] for row in below)
+        is_weights = not any(map(is_word, cells[len(cells) > 2 :]))
+        if len(cells) == width or is_unit or (is_weights and any(map(looks_numeric, cells))):
             return start
-        if len(cells) > max(width, 3) and len(rows) - start - 1 <= len(cells):
+        if len(cells) > width and (len(below) == len(cells) or 3 < len(cells) > len(below)):
             return start  # the header of a matrix whose last columns are blank
+        if _lacks_corner(cells, below, table.quoted):
+            return start
     return len(rows) - 1
 
 
-def _guess_kind(rows: list[list[str]], line: int) -> str:
-    width = max(map(len, rows))
-    body = rows[1:] or rows
-    seconds = [cells[1] for cells in body if len(cells) > 1 and cells[1]]
-    if 2 * sum(not looks_numeric(cell) for cell in seconds) > len(seconds):
-        return "edges"
-    if width > 3:
-        return "matrix"
-    header = len(rows) > 1 and not any(map(looks_numeric, rows[0]))
-    row_names = not any(looks_numeric(cells[0]) for cells in body)
-    if len(rows) - header != width - row_names:
-        ids = [cell for row in body for cell in row[:2] if looks_numeric(cell)]
-        negative = any(cell[0] in "-−" for cell in ids)
-        return "matrix" if negative and not header else "edges"
-    if any(looks_numeric(cell) and not cell.isdigit() for row in rows for cell in row[:2]):
-        return "matrix"
-    raise ValueError(f"line {line}: this may be a short edge list or a small matrix; {_ASK_LAYOUT}")
+def _are_words(names: list[str], table: Table) -> bool:
+    return bool(table.delimiter) and len(names) > 3 and not any(" " in name for name in names)
 
 
-def _is_unknown_header(first: list[str], below: list[list[str]]) -> bool:
-    """Whether a row has no number, above a column of numbers."""
-    if not below or any(map(looks_numeric, first)):
-        return False
-    return any(
-        all(len(row) > column and looks_numeric(row[column]) for row in below[:5])
-        for column in range(len(first))
+def without_comment_mark(cells: list[str]) -> list[str]:
+    if cells[0] in ("#", "%"):
+        return cells[1:]
+    return [cells[0][2:], *cells[1:]] if cells[0][:2] in ("# ", "% ") else cells
+
+
+def _has_header(rows: Rows, named: list[str], quoted: bool) -> bool | None:
+    first, below = rows[0], rows[1:]
+    if not below:
+        return None
+    if _lacks_corner(first, below, quoted) or first[0].startswith(("# ", "% ")):
+        return True
+    words = [cell for cell in first if cell and not looks_numeric(cell)]
+    if any(role_of(w) or heading(w) in map(heading, named) for w in words[:200]):
+        return True
+    if not first[0] and all(cells[0] for cells in below):
+        if all(first[1:]) and not has_blank_diagonal(rows):
+            return bool(words) or are_ids(first[1:]) or None
+        if first[-1] == "0" and not any(first[:-1]):  # a stacked Series
+            return True
+    columns = [[row[at] for row in below if at < len(row)] for at in range(min(len(first), 200))]
+    if is_count(first, ["0"]):
+        # Had the first row been data, it would have been spelled like the rest.
+        floats = any(cell != whole_id(cell) for column in columns for cell in column)
+        named_units = any(column and all(map(is_word, column)) for column in columns)
+        return floats or named_units or "0" in named or None
+    only_weights = not any(is_word(cell) for column in columns[1:] for cell in column)
+    if len(first) > 3 and only_weights and any(map(is_word, first[1:])):
+        return True
+    if any(map(looks_numeric, first)) or all(map(is_missing, words)):
+        return None
+    numeric = any(
+        any(map(looks_numeric, cells)) and not any(map(is_word, cells[:5])) for cells in columns
     )
+    return numeric or is_count(first) or None
+
+
+def _has_row_names(rows: Rows, top: bool, quoted: bool) -> bool | None:
+    """Whether the header shows that the first column stands apart from the data."""
+    if not top:
+        return None
+    first, below = rows[0], rows[1:]
+    if _lacks_corner(first, below, quoted) or (not first[0] and all(first[1:])):
+        return True
+    return (is_unnamed(first[0]) and is_count([cells[0] for cells in below])) or None

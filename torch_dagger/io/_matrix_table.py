@@ -1,139 +1,207 @@
 """Matrices written out as tables, with or without names. Only their nonzeros are held."""
 
-import re
+import math
 from array import array
-from collections import Counter
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ._cells import NumberReader, heading, listing, read_name, trim
-from ._layout import RECEIVERS, SENDERS, Layout
-from ._network import Entries, check_size, numbered_labels
-from ._table import Table, is_blank
+from ._cells import LineError, are_ids, is_missing, looks_numeric, read_name, trim, whole_ids
+from ._headings import heading
+from ._layout import Layout, without_comment_mark
+from ._matrix_header import CORNERS, name_units, stated_rows, without_echo
+from ._network import Entries, check_size
+from ._numbers import NumberReader
+from ._table import Table, is_blank, trimmed
+from ._totals import SURE_TOTALS, drop_totals, sums_up
 
-CORNERS = {"senders": "pre/post", "receivers": "post/pre"}
-_TOTALS = ("total", "totals", "grandtotal", "sum")
-_IF_EDGES = 'if it is an edge list, pass layout="edges"'
+
+@dataclass
+class _Rows:
+    """What is kept of each row, beside its weights."""
+
+    firsts: list[str] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    widths: list[int] = field(default_factory=list)
+    missing: dict[int, str] = field(default_factory=dict)  # the text of a NaN, by row
 
 
-def read_matrix_table(table: Table, layout: Layout, decimal: str | None) -> Entries:
-    first_line, first = table.head[layout.start]
-    corner, column_names = "", None
+def read_matrix_table(
+    table: Table, layout: Layout, header: str | None, decimal: str | None
+) -> Entries:
+    line, first = table.head[layout.start]
+    first, start = first[layout.offset :], layout.start + bool(layout.header)
+    corner = ""
+    top: list[str] | None = None
     if layout.header:
-        if layout.row_names and _has_corner(first, table, layout):
-            corner, first = first[0], first[1:]
-        column_names = [read_name(cell, first_line) for cell in first]
-        _check_distinct(column_names, [first_line] * len(first))
-
+        corner, top, start = _split_header(first, table, layout)
     numbers = NumberReader(decimal, table.delimiter)
+    entries, rows = _read_rows(table, layout, start, top, numbers)
+    width = max(rows.widths) if top is None else len(top)
+    # A short row is a row cut off, unless the table writes its zeros as blanks.
+    has_gaps = any("" in cells[bool(layout.row_names) :] for _, cells in table.head[start:])
+    is_padded = len(rows.lines) < len(table.head) and table.width - bool(layout.row_names) >= width
+    if not (has_gaps or is_padded):
+        _check_ragged(rows, width)
+    side = rows.firsts if layout.row_names else None
+    if side is None and (top is None or len(rows.lines) != width):
+        top, side = _find_ids(entries, rows, width, first, top, layout)
+        width -= side is not None
+
+    top = top and [read_name(cell, line) for cell in top]
+    side = side and list(map(read_name, side, rows.lines))
+    if not table.typed:
+        names = whole_ids([*(top or ()), *(side or ())])
+        top, side = top and names[: len(top)], side and names[len(top or ()) :]
+    height, entries.size, entries.rows = len(rows.lines), width, stated_rows(corner)
+    if header in ("row", "column") and top and side:
+        top, side = (top, None) if header == "row" else (None, side)
+    _check_distinct(top or [], [line] * width)
+    _check_distinct(side or [], rows.lines)
+    last_column = width - 1
+    if top and side:
+        last_column = name_units(entries, side, top, None if header == "both" else corner)
+    elif height != width:
+        raise ValueError(_not_square(line, height, width, entries))
+    else:
+        entries.labels = side or top
+    _drop_missing_diagonal(entries, rows, numbers)
+    if entries.labels and corner not in CORNERS.values():
+        drop_totals(entries, (height - 1, last_column))
+        for names, place in ((side, rows.lines[-1]), (top, line)):
+            if names and heading(names[-1]) in SURE_TOTALS and names[-1] in entries.labels:
+                raise LineError(
+                    place, f"{names[-1]!r} looks like totals, but does not add up; delete it"
+                )
+    if layout.offset:
+        entries.notes.append(f"ignored what is left of the names, in column {layout.offset + 1}")
+    return entries
+
+
+def _split_header(first: list[str], table: Table, layout: Layout) -> tuple[str, list[str], int]:
+    """The corner cell, the columns' names, and where the weights start."""
+    start = layout.start + 1
+    if not layout.row_names:
+        return "", without_comment_mark(first), start
+    below = [without_echo(c[layout.offset :] or [""]) for _, c in table.head[start:]]
+    if first[0] and any(len(cells) > len(first) for cells in below):
+        return "", first, start  # R leaves the corner out
+    if start > 1 and below and len(below[0]) == 1 and below[0][0] not in first[1:]:
+        return below[0][0], first[1:], start + 1  # pandas gives the rows' title a line of its own
+    return first[0], first[1:], start
+
+
+def _read_rows(
+    table: Table, layout: Layout, start: int, top: list[str] | None, numbers: NumberReader
+) -> tuple[Entries, _Rows]:
     numbers.known[""] = 0.0
-    row_names, lines, widths = [], [], []
+    rows = _Rows()
     counts, columns, weights = array("i"), array("i"), array("d")
-    for line, cells in table.rows_from(layout.start + layout.header):
+    for line, cells in table.rows_from(start):
+        cells = cells[layout.offset :]
         if is_blank(cells):
             continue
         while not trim(cells[-1]):
             cells.pop()
+        name = trim(cells[0])
         if layout.row_names:
-            row_names.append(read_name(cells[0], line))
-            cells = cells[1:]
-        if column_names is not None and len(cells) > len(column_names):
-            raise ValueError(f"line {line}: {len(cells)} weights for {len(column_names)} columns")
-        values = _read_row(cells, line, numbers)
-        nonzero = np.flatnonzero(values)
+            cells = without_echo(cells)[1:]
+            if not name and (trimmed(cells) == top or not any(map(looks_numeric, trimmed(cells)))):
+                continue  # the names again, or the titles of their groups
+        if top is not None and len(cells) > len(top):
+            raise LineError(line, f"{len(cells)} weights for {len(top)} columns")
+        values = list(map(numbers.known.get, cells))
+        for at in (
+            [at for at, value in enumerate(values) if value is None] if None in values else ()
+        ):
+            if is_missing(cells[at]) and len(rows.lines) not in rows.missing:
+                rows.missing[len(rows.lines)], values[at] = cells[at], math.nan
+            else:
+                values[at] = numbers.read(cells[at], line) if trim(cells[at]) else 0.0
+        dense = np.array(values, dtype=float)
+        nonzero = np.flatnonzero(dense)
         counts.append(len(nonzero))
         columns.extend(nonzero.tolist())
-        weights.extend(values[nonzero].tolist())
-        lines.append(line)
-        widths.append(len(cells))
-        check_size(max(len(lines), len(cells)), len(weights))
+        weights.extend(dense[nonzero].tolist())
+        rows.firsts.append(name)
+        rows.lines.append(line)
+        rows.widths.append(len(cells))
+        check_size(max(len(rows.lines), len(cells)), len(weights))
     numbers.finish()
-    if not lines:
+    if not rows.lines:
         raise ValueError("there are no rows below the header")
-    width = max(widths) if column_names is None else len(column_names)
-    _check_ragged(widths, lines, width, has_blanks=_has_blanks(table, layout))
-
-    row = np.repeat(np.arange(len(lines), dtype=np.int32), counts)
-    entries = Entries(width, row, np.asarray(columns), np.asarray(weights), rows=_stated(corner))
-    _check_distinct(row_names, lines)
-    for names, line in ((row_names, lines[-1]), (column_names, first_line)):
-        if names and heading(names[-1]) in _TOTALS and not _stated(corner):
-            raise ValueError(f"line {line}: {names[-1]!r} looks like totals, not a unit; delete it")
-    if row_names and column_names:
-        _align(entries, row_names, column_names)
-    elif len(lines) == width + 1 and first == numbered_labels(width) and not layout.header:
-        body = row > 0  # pandas numbers the columns of a bare array
-        entries = Entries(width, row[body] - 1, entries.column[body], entries.weight[body])
-    elif len(lines) != width:
-        raise ValueError(
-            f"the matrix from line {first_line} has {len(lines):,} rows and {width:,} columns, "
-            f"but must be square or name both its rows and its columns; {_IF_EDGES}"
-        )
-    else:
-        entries.labels = row_names or column_names
-    return entries
+    row = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+    size = max(len(counts), *rows.widths)
+    return Entries(size, row, np.asarray(columns), np.asarray(weights)), rows
 
 
-def _read_row(cells: list[str], line: int, numbers: NumberReader) -> np.ndarray:
-    values = list(map(numbers.known.get, cells))
-    if None in values:
-        for column, cell in enumerate(cells):
-            if values[column] is None:
-                values[column] = numbers.read(cell, line) if trim(cell) else 0.0
-    return np.array(values, dtype=float)
-
-
-def _has_corner(header: list[str], table: Table, layout: Layout) -> bool:
-    """R leaves the corner cell out, so that its header is one cell short."""
-    below = table.head[layout.start + 1 :]
-    return not header[0] or all(len(cells) <= len(header) for _, cells in below)
-
-
-def _has_blanks(table: Table, layout: Layout) -> bool:
-    return any("" in cells[1:] for _, cells in table.head[layout.start + layout.header :])
-
-
-def _check_ragged(widths: list[int], lines: list[int], width: int, has_blanks: bool) -> None:
-    """A short row is a row cut off, unless the table writes its zeros as blanks."""
-    if has_blanks:
-        return
-    for line, found in zip(lines, widths, strict=True):
+def _check_ragged(rows: _Rows, width: int) -> None:
+    for line, found in zip(rows.lines, rows.widths, strict=True):
         if found != width:
-            raise ValueError(f"line {line}: {found} weights for {width} columns; write 0 for none")
+            raise LineError(line, f"{found} weights for {width} columns; write 0 for none")
+
+
+def _find_ids(
+    entries: Entries,
+    rows: _Rows,
+    width: int,
+    first: list[str],
+    top: list[str] | None,
+    layout: Layout,
+) -> tuple[list[str] | None, list[str] | None]:
+    """Take off a first row or column of numbers, if the shape shows that they are ids."""
+    height, line = len(rows.lines), rows.lines[0]
+    if layout.header is None and height == width + 1 and are_ids(first):
+        if not sums_up(entries, height - 1, [height - 1], named=False):
+            entries.take(entries.row > 0)
+            entries.row = entries.row - 1
+            del rows.lines[0]
+            rows.missing = {row - 1: text for row, text in rows.missing.items()}
+            entries.notes.append(f"line {line} holds the units' ids, as the rest is square")
+            return first, None
+    elif layout.row_names is None and width == height + 1 and are_ids(rows.firsts):
+        entries.take(entries.column > 0)
+        entries.column = entries.column - 1
+        entries.notes.append("the first column holds the units' ids, as the rest is square")
+        return top and top[1:], rows.firsts
+    elif (
+        layout.header is None and width > 3 and first[1:] == rows.firsts[1:] and are_ids(first[1:])
+    ):
+        # Every symmetric matrix has its first row down its side.
+        inner = np.nan_to_num(entries.weight[(entries.row > 0) & (entries.column > 0)])
+        turned = np.lexsort((entries.row, entries.column))
+        symmetric = np.array_equal(entries.row, entries.column[turned]) and np.array_equal(
+            entries.weight, entries.weight[turned], equal_nan=True
+        )
+        if not symmetric or min(map(float, first[1:])) > 10 * inner.max(initial=0):
+            raise LineError(
+                line,
+                'the first row and column are the same whole numbers; pass header="both" if they '
+                'are ids, or header="none" if they are weights',
+            )
+    return top, None
+
+
+def _not_square(line: int, height: int, width: int, entries: Entries) -> str:
+    ends = entries.weight[entries.column < 2]
+    may_be_edges = height > width + 1 and ((ends >= 0) & (ends % 1 == 0)).all()
+    return (
+        f"the matrix from line {line} has {height:,} rows and {width:,} columns, but must be "
+        "square or name both its rows and its columns"
+        + '; if it is an edge list, pass layout="edges"'
+        * bool(may_be_edges)
+    )
 
 
 def _check_distinct(names: list[str], lines: list[int]) -> None:
     seen = set()
     for name, line in zip(names, lines, strict=False):
         if name in seen:
-            raise ValueError(f"line {line}: the matrix names {name!r} twice; {_IF_EDGES}")
+            raise LineError(line, f"the matrix names {name!r} twice; rename or merge the two")
         seen.add(name)
 
 
-def _stated(corner: str) -> str | None:
-    """The orientation in a corner cell such as ``pre/post``, which reads rows/columns."""
-    parts = [heading(part) for part in re.split(r"[/\\]", corner)]
-    for rows, down, across in (("senders", SENDERS, RECEIVERS), ("receivers", RECEIVERS, SENDERS)):
-        if len(parts) == 2 and parts[0] in map(heading, down) and parts[1] in map(heading, across):
-            return rows
-    return None
-
-
-def _align(entries: Entries, row_names: list[str], column_names: list[str]) -> None:
-    """Match columns to rows by name; a unit may have only a row or only a column."""
-    units = {name: unit for unit, name in enumerate(row_names)}
-    without_column = set(row_names) - set(column_names)
-    spellings = Counter(name.casefold() for name in without_column)
-    by_fold = {n.casefold(): n for n in without_column if spellings[n.casefold()] == 1}
-    names = [n if n in units else by_fold.pop(n.casefold(), n) for n in column_names]
-    if units.keys().isdisjoint(names):
-        raise ValueError(
-            f"the rows ({listing(row_names, 3)}) and the columns ({listing(names, 3)}) "
-            f"share no name, so they are not one network; {_IF_EDGES}"
-        )
-    if one_sided := sorted(units.keys() ^ set(names)):
-        entries.notes.append(
-            f"{len(one_sided):,} units have only a row or only a column: {listing(one_sided, 4)}"
-        )
-    position = np.array([units.setdefault(name, len(units)) for name in names], dtype=np.int32)
-    entries.column, entries.labels, entries.size = position[entries.column], list(units), len(units)
+def _drop_missing_diagonal(entries: Entries, rows: _Rows, numbers: NumberReader) -> None:
+    for row in entries.row[np.isnan(entries.weight) & (entries.row != entries.column)][:1]:
+        numbers.read(rows.missing[row], rows.lines[row])  # raises, as for any other word
+    entries.drop_missing_diagonal()

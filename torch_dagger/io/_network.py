@@ -1,6 +1,7 @@
 """A network with named units, and the raw form that every reader returns."""
 
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +9,7 @@ from scipy import sparse
 from .._matrix.edges import MAX_UNITS
 
 MAX_ENTRIES = 500_000_000
+MAX_BYTES = 2**32
 LAYOUTS = ("edges", "matrix")
 ORIENTATIONS = ("senders", "receivers")
 
@@ -50,7 +52,36 @@ class Entries:
     layout: str = "matrix"
     rows: str | None = None  # the orientation, where the file states it
     transmitters: tuple[list[str], np.ndarray] | None = None  # names, and each entry's index
+    undirected: np.ndarray | None = None  # which entries run both ways
+    name_lists: dict[str, list[str]] = field(default_factory=dict)  # the file's, for labels=
     notes: list[str] = field(default_factory=list)
+
+    def take(self, chosen: np.ndarray) -> None:
+        self.row, self.column = self.row[chosen], self.column[chosen]
+        self.weight = self.weight[chosen]
+        if self.transmitters is not None:
+            self.transmitters = self.transmitters[0], self.transmitters[1][chosen]
+        if self.undirected is not None:
+            self.undirected = self.undirected[chosen]
+
+    def drop_missing_diagonal(self) -> None:
+        """Correlations and distances leave NaN where a unit meets itself."""
+        missing = np.isnan(self.weight) & (self.row == self.column)
+        if missing.any():
+            self.take(~missing)
+            self.notes.append("a missing number on the diagonal is taken as no self-loop")
+
+    def renumber(self, positions: np.ndarray, labels: list[str]) -> None:
+        """Unit ``u`` becomes ``labels[positions[u]]``."""
+        positions = positions.astype(np.int32)
+        self.row, self.column = positions[self.row], positions[self.column]
+        self.labels, self.size = labels, len(labels)
+
+    def remove(self, units: list[int]) -> None:
+        kept = np.ones(self.size, dtype=bool)
+        kept[units] = False
+        self.take(kept[self.row] & kept[self.column])
+        self.renumber(np.cumsum(kept) - 1, list(compress(self.labels or (), kept)))
 
 
 def numbered_labels(size: int) -> list[str]:
@@ -61,6 +92,12 @@ def check_size(units: int, entries: int) -> None:
     for count, limit, what in ((units, MAX_UNITS, "units"), (entries, MAX_ENTRIES, "entries")):
         if count > limit:
             raise ValueError(f"{count:,} {what} is past the limit of {limit:,}")
+
+
+def check_bytes(size: int, what: str, limit: int | None = None) -> None:
+    """For what is unpacked whole, where a small file can ask for all the memory."""
+    if size > (limit := limit or MAX_BYTES):
+        raise ValueError(f"{what} is past the limit of {limit:,} bytes")
 
 
 def check_choice(option: str, value: str | None, choices: tuple[str, ...]) -> None:

@@ -1,82 +1,115 @@
-"""Tables with one row to a neuron: the names of a matrix's rows, and their transmitters."""
+"""Tables with a row for each neuron, or for each pair of neurons, such as their transmitters."""
 
-from collections.abc import Iterator
+import os
+import re
+from collections.abc import Collection, Iterable, Mapping
 from itertools import chain
-from pathlib import Path
+from typing import Any
 
-from ._cells import find_column, heading, listing, read_name, require_column, trim
-from ._signs import TRANSMITTERS
-from ._table import Table, is_blank, open_table
+import numpy as np
 
-_IDS = (
-    *("root_id", "pt_root_id", "bodyId", "neuron_id", "cell_id", "skeleton_id", "skid", "id"),
-    *("neuron", "cell", "label", "labels", "name", "names", "node", "unit"),
-)
-_POSITIONS = ("index", "idx", "row", "matrix_index", "position")
+from ._cells import LineError, listing, read_name, trim, whole_id
+from ._headings import IDS, TRANSMITTERS, find_column, heading, is_unnamed
+from ._network import Entries, numbered_labels
+from ._open import FilePath, open_table
+from ._table import Table
+
+_SIDES = re.compile(r"left|right")
 
 
-def _header_position(table: Table, names: tuple[str, ...]) -> int | None:
+def given_transmitters(
+    neurons: FilePath | Mapping[Any, object],
+    column: str | None,
+    entries: Entries,
+    encoding: str | None,
+) -> list[str]:
+    labels = entries.labels or numbered_labels(entries.size)
+    if isinstance(neurons, str | os.PathLike):
+        with open_table(neurons, encoding) as table:
+            names = [column] if column else TRANSMITTERS
+            return read_neuron_column(table, names, labels, "name it with signs=...")
+    units = _unit_finder(labels)
+    found = {
+        unit: "" if kind is None else str(kind)
+        for name, kind in neurons.items()
+        if (unit := units.get(str(name), units.get(whole_id(str(name))))) is not None
+    }
+    _check_names_a_unit(bool(found), map(str, neurons), labels)
+    return [found.get(unit, "") for unit in range(len(labels))]
+
+
+def header_position(rows: list[list[str]], names: Iterable[str]) -> int | None:
     wanted = set(map(heading, names))
-    found = [at for at, (_, row) in enumerate(table.head[:10]) if wanted & set(map(heading, row))]
+    found = [at for at, row in enumerate(rows[:10]) if wanted & set(map(heading, row))]
     # A title split at its spaces can hold one of the names; the header is as wide as the rows.
-    width = max(len(cells) for _, cells in table.head[len(table.head) // 2 :])
-    return next(chain((at for at in found if len(table.head[at][1]) == width), found), None)
+    width = max(map(len, rows[len(rows) // 2 :]))
+    return next(chain((at for at in found if len(rows[at]) == width), found), None)
 
 
-def _pairs(table: Table, start: int, name: int, other: int) -> Iterator[tuple[int, str, str]]:
-    for line, cells in table.rows_from(start):
-        if not is_blank(cells):
-            cells = cells + [""] * (max(name, other) + 1 - len(cells))
-            yield line, read_name(cells[name], line), trim(cells[other])
+def _unit_finder(labels: list[str]) -> dict[str, int]:
+    """Each unit by its name, and by its id as a whole number."""
+    units = {label: unit for unit, label in enumerate(labels)}
+    return {whole_id(label): unit for label, unit in units.items() if "." in label} | units
 
 
-def read_labels(path: Path, size: int, encoding: str | None) -> list[str]:
-    """One name to a line, or a table of ids with their positions counted from 0 or from 1."""
-    with open_table(path, encoding, spaces=False) as table:
-        start = _header_position(table, _IDS + _POSITIONS)
-        header = table.head[start or 0][1]
-        if start is None and len(header) > 1:
-            raise ValueError(
-                f"cannot tell the names among {listing(header)}; head the columns 'id' and 'index'"
-            )
-        position = None if start is None else find_column(header, _POSITIONS)
-        name = None if start is None else find_column(header, _IDS)
-        if name is None:
-            name = 1 if position == 0 and len(header) > 1 else 0
-        first = 0 if start is None else start + 1
-        rows = list(_pairs(table, first, name, name if position is None else position))
-    if start is None and len(rows) == size + 1:
-        raise ValueError(f"one name too many; if {rows[0][1]!r} is a header, change it to 'id'")
-    if len(rows) != size:
-        raise ValueError(f"{len(rows):,} names for a matrix of {size:,} units")
-    if position is None:
-        return [label for _, label, _ in rows]
-    base = 0 if any(text == "0" for *_, text in rows) else 1
-    labels = [""] * size
-    for line, label, text in rows:
-        unit = int(text) - base if text.isdecimal() else -1
-        if not 0 <= unit < size or labels[unit]:
-            raise ValueError(
-                f"line {line}: the index {text!r} is repeated or not in {base}..{size - 1 + base}"
-            )
-        labels[unit] = label
-    return labels
+def read_neuron_column(
+    table: Table, names: Collection[str], labels: list[str], way_out: str
+) -> list[str]:
+    """Each unit's cell in the first column of ``names`` that the table has, or else a blank."""
+    rows = [cells for _, cells in table.head]
+    start = header_position(rows, names)
+    if start is None:
+        wanted = "of transmitters" if len(names) > 1 else listing(names)
+        raise ValueError(f"found no column {wanted} among {listing(rows[0])}; {way_out}")
+    header = rows[start]
+    width = max(len(header), *map(len, rows[start:]))
+    if table.quoted and all(len(cells) == len(header) + 1 for cells in rows[start + 1 :]):
+        header = ["", *header]  # R's row names
+    column = find_column(header, names) or 0
+    id_columns = _id_columns(header, column)
+    units = _unit_finder(labels)
+
+    def find_unit(cell: str, line: int) -> int:
+        return units.get(whole_id(read_name(cell, line)), -1) if trim(cell) else -1
+
+    found: dict[int, str] = {}
+    seen: list[str] = []
+    for batch in table.batches_from(start + 1, width, {column, *id_columns}):
+        cells = batch.text(column)
+        texts = [trim(value) for value in cells.values]
+        for ids in map(batch.text, id_columns):
+            seen = seen or ids.values
+            named = ids.read(find_unit, units, np.int32)
+            ours = named >= 0
+            for unit, code, line in zip(
+                *(a[ours].tolist() for a in (named, cells.codes, batch.lines)), strict=True
+            ):
+                earlier, text = found.setdefault(unit, texts[code]), texts[code]
+                if earlier.casefold() != text.casefold():
+                    raise LineError(
+                        line, f"{labels[unit]!r} has {text!r}, but had {earlier!r} above"
+                    )
+    _check_names_a_unit(bool(found), seen, labels)
+    return [found.get(unit, "") for unit in range(len(labels))]
 
 
-def read_transmitters(path: Path, column: str | None, encoding: str | None) -> dict[str, str]:
-    with open_table(path, encoding) as table:
-        start = _header_position(table, (column,) if column else TRANSMITTERS)
-        if start is None:
-            raise ValueError(
-                f"found no column {repr(column) if column else 'of transmitters'} among "
-                f"{listing(table.head[0][1])}; name it with signs=..."
-            )
-        header = table.head[start][1]
-        kind = require_column(header, column) if column else find_column(header, TRANSMITTERS)
-        name = find_column(header, _IDS) or 0
-        transmitters: dict[str, str] = {}
-        for line, label, text in _pairs(table, start + 1, name, kind or 0):
-            earlier = transmitters.setdefault(label, text)
-            if earlier.casefold() != text.casefold():
-                raise ValueError(f"line {line}: {label!r} has {text!r}, but had {earlier!r} above")
-    return transmitters
+def _id_columns(header: list[str], value: int) -> list[int]:
+    usual = find_column([cell if at != value else "" for at, cell in enumerate(header)], IDS)
+    others = [at for at in range(len(header)) if at != value]
+    pair = [at for at in others if _SIDES.search(heading(header[at]))]
+    pair = [at for at in pair if _SIDES.sub("", heading(header[at])) in ("", *map(heading, IDS))]
+    if len(pair) == 2:
+        return pair
+    if usual is not None:
+        return [usual]
+    # pandas puts its row numbers first, under no heading.
+    like_ids = [at for at in others if heading(header[at]).endswith(("id", "body"))]
+    return like_ids[:1] if like_ids and is_unnamed(header[0]) else [0]
+
+
+def _check_names_a_unit(any_found: bool, names: Iterable[str], labels: list[str]) -> None:
+    if not any_found:
+        raise ValueError(
+            f"the table of neurons ({listing(names, 2)}) names none of the units "
+            f"({listing(labels, 2)}); a bare matrix needs its names from labels=..."
+        )

@@ -1,37 +1,45 @@
 """``read_network``: chooses the reader for a file."""
 
 import os
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
+import re
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
+import numpy as np
+
+from .._support import warn_caller
 from ._arrays import read_array
 from ._assemble import assemble
-from ._edge_list import Columns, read_edge_list
+from ._edge_columns import Columns
+from ._edge_list import read_edge_list
 from ._graph import is_graph, read_graph
-from ._layout import find_layout
+from ._graph_files import NAMING_NOTE, load_graph
+from ._labels import given_labels
+from ._layout import HEADERS, find_layout
 from ._matrix_table import read_matrix_table
 from ._network import LAYOUTS, ORIENTATIONS, Entries, Network, check_choice
-from ._neurons import read_labels, read_transmitters
+from ._neurons import (
+    given_transmitters,
+)
+from ._open import FilePath, as_table, opened
 from ._signs import UNKNOWN, sign_table
-from ._table import open_table
+from ._source import ARRAY_SUFFIXES, GRAPH_SUFFIXES, Source
 
-ARRAY_SUFFIXES = (".npy", ".npz", ".mtx", ".mat")
-FilePath = str | os.PathLike[str]
+_SAYS_UNDIRECTED = re.compile(r"(?i)[#%]\s*(sym|undirected)\b")  # as KONECT and SNAP do
 
 
 def read_network(
     path: FilePath | Any,
     *,
     layout: str | None = None,
+    header: str | None = None,
     rows: str | None = None,
     labels: FilePath | Iterable[object] | None = None,
     sender: str | None = None,
     receiver: str | None = None,
     weight: str | Literal[False] | None = None,
     where: Mapping[str, object] | None = None,
+    undirected: bool = False,
     drop_self_loops: bool = False,
     signs: str | None = None,
     neurons: FilePath | Mapping[Any, object] | None = None,
@@ -46,19 +54,24 @@ def read_network(
     In the result ``matrix[i, j]`` is the edge from ``labels[j]`` to ``labels[i]``. Repeated pairs
     are summed, and ``Network.notes`` says what the reader chose.
 
-    >>> worm = read_network("worm.csv", where={"type": "chemical"})  # doctest: +SKIP
-    >>> fly = read_network("fly.npz", labels="index.csv", neurons="neurons.csv")  # doctest: +SKIP
+    >>> worm = read_network("worm.csv", where={"type": "chemical"})
+    >>> fly = read_network("fly.npz", labels="index.csv", neurons="neurons.csv")
 
     Args:
-        path: CSV, TSV or text (also gzipped), .xlsx, .npy, .npz, .mtx or .mat; or a graph.
+        path: CSV, TSV or text, .xlsx, Parquet, Feather, .npy, .npz, .mtx, .mat, GraphML, GML or
+            Pajek, perhaps compressed or in a zip; or a graph.
         layout: ``"edges"`` or ``"matrix"``, for a table that could be either.
+        header: which of a table's first ``"row"`` and first ``"column"`` hold names and not data,
+            or ``"both"`` or ``"none"``, for a table that does not show it.
         rows: whether a matrix file's rows are the ``"senders"`` or the ``"receivers"``. Senders,
             unless the file itself says otherwise. Weights saved from torch need ``"receivers"``.
-        labels: the names of a matrix's units, or a file of them.
+        labels: the names of a matrix's units, a file of them, or the array or zip member of
+            ``path`` that holds them.
         sender: the column of senders. Columns without a header are ``"1"``, ``"2"``, ….
         receiver: the column of receivers.
         weight: the column of weights, or False to count each row as 1.
         where: keep the rows that have this value, or one of these values, in each column given.
+        undirected: every edge runs both ways, though the file lists it once.
         drop_self_loops: leave the diagonal zero.
         signs: the column of transmitters, in ``neurons`` if that is given and else in the edge
             list; or ``"weights"`` to ignore such a column. By default one with a usual name is
@@ -67,7 +80,7 @@ def read_network(
         transmitter_signs: changes to the convention, such as ``{"GLUT": +1}``.
         unknown: what an edge of unknown sign does: ``"keep"`` its sign in the file, become
             ``"negative"``, or ``"drop"`` out. The default keeps it and warns.
-        key: the sheet, array or variable, in a file that has several.
+        key: the sheet, array, field or zip member, in a file that has several.
         encoding: the code page of text that is not Unicode.
         decimal: ``"."`` or ``","``. The other mark may then group thousands.
 
@@ -75,6 +88,7 @@ def read_network(
         ValueError: the file is ambiguous, malformed or too large. The message names the cause.
     """
     check_choice("layout", layout, LAYOUTS)
+    check_choice("header", header, HEADERS)
     check_choice("rows", rows, ORIENTATIONS)
     check_choice("unknown", unknown, UNKNOWN)
     check_choice("decimal", decimal, (".", ","))
@@ -87,17 +101,25 @@ def read_network(
         raise TypeError("signs is a column's name; give a table or a mapping as neurons=...")
     if signs == "weights" and neurons is not None:
         raise ValueError('give either signs="weights" or neurons=..., not both')
-    table = sign_table(transmitter_signs)
+    sign_table(transmitter_signs)
     from_rows = neurons is None and signs != "weights"
-    columns = Columns(sender, receiver, weight, signs if from_rows else False, where)
+    columns = Columns(sender, receiver, weight, signs if from_rows else False, where, header)
 
+    member = None
     if isinstance(path, str | os.PathLike):
-        with _naming(path) as file:
-            entries = _read_file(file, layout, columns, key, encoding, decimal)
+        with opened(path, key) as source:
+            entries, member = (
+                _read_source(source, layout, columns, encoding, decimal),
+                source.member,
+            )
     elif is_graph(path):
         entries = read_graph(path, columns)
     else:
         raise TypeError(f"expected a path or a NetworkX graph; got {type(path).__name__}")
+    if member is not None:
+        entries.notes.insert(0, f"read the member {member!r}")
+    if undirected:
+        entries.undirected = np.ones(len(entries.weight), dtype=bool)
     if entries.transmitters is not None and signs is None:
         _settle_found_transmitters(entries)
     if entries.transmitters is None and neurons is None and transmitter_signs:
@@ -105,54 +127,46 @@ def read_network(
             "there are no transmitters to give signs to; pass neurons=... or signs=..."
         )
     if labels is not None:
-        entries.labels = _given_labels(labels, entries, encoding)
+        entries.labels = given_labels(labels, entries, path if member else None, encoding)
     network = assemble(
         entries,
         rows=rows,
         drop_self_loops=drop_self_loops,
-        neurons=None if neurons is None else _given_neurons(neurons, signs, encoding),
-        sign_table=table,
+        transmitters=None
+        if neurons is None
+        else given_transmitters(neurons, signs, entries, encoding),
+        transmitter_signs=transmitter_signs,
         unknown=unknown,
     )
     if network.unknown_signs and unknown is None:
         note = next(note for note in network.notes if note.startswith("the sign is unknown"))
-        warnings.warn(f'{note}; unknown="keep" accepts this', stacklevel=2)
+        warn_caller(f'{note}; unknown="keep" accepts this')
     return network
 
 
-def format_of(path: Path) -> str:
-    return Path(path.name.lower().removesuffix(".gz")).suffix
-
-
-@contextmanager
-def _naming(path: FilePath) -> Iterator[Path]:
-    """Start each complaint with the name of the file, as up to three are read."""
-    try:
-        yield Path(path).expanduser()
-    except ValueError as error:
-        raise ValueError(f"{os.fspath(path)}: {error}") from error
-
-
-def _read_file(
-    path: Path,
-    kind: str | None,
-    columns: Columns,
-    key: str | None,
-    encoding: str | None,
-    decimal: str | None,
+def _read_source(
+    source: Source, kind: str | None, columns: Columns, encoding: str | None, decimal: str | None
 ) -> Entries:
-    if format_of(path) in ARRAY_SUFFIXES:
+    if source.format in ARRAY_SUFFIXES:
         _refuse_columns(columns, kind)
-        return read_array(path, format_of(path), key)
-    with open_table(path, encoding, key) as table:
-        layout = find_layout(table.head, kind, columns.sender, columns.receiver)
+        return read_array(source)
+    if source.format in GRAPH_SUFFIXES:
+        graph = load_graph(source, encoding)
+        entries = read_graph(graph, columns, from_file=True)
+        entries.notes += filter(None, [graph.graph.get(NAMING_NOTE)])
+        return entries
+    with as_table(source, encoding) as table:
+        layout = find_layout(table, kind, columns.header, columns.sender, columns.receiver)
         if layout.kind == "edges":
             entries = read_edge_list(table, layout, columns, decimal)
         else:
             _refuse_columns(columns, kind)
-            entries = read_matrix_table(table, layout, decimal)
-    if layout.start:
-        entries.notes.append(f"skipped the title above line {table.head[layout.start][0]}")
+            entries = read_matrix_table(table, layout, columns.header, decimal)
+    if titles := [" ".join(cells) for _, cells in table.head[: layout.start]]:
+        line = table.head[layout.start][0]
+        entries.notes.append(f"skipped the title above line {line}, {titles[-1].strip()[:40]!r}")
+    if any(map(_SAYS_UNDIRECTED.match, titles)):
+        entries.undirected = np.ones(len(entries.weight), dtype=bool)
     return entries
 
 
@@ -176,26 +190,3 @@ def _settle_found_transmitters(entries: Entries) -> None:
         entries.notes.append("the weights have signs, so the column of transmitters is ignored")
     else:
         entries.notes.append('signed by the column of transmitters; signs="weights" ignores it')
-
-
-def _given_labels(
-    labels: FilePath | Iterable[object], entries: Entries, encoding: str | None
-) -> list[str]:
-    if entries.layout == "edges":
-        raise ValueError("an edge list names its own units; leave out labels=...")
-    if isinstance(labels, str | os.PathLike):
-        with _naming(labels) as file:
-            return read_labels(file, entries.size, encoding)
-    names = [str(label) for label in labels]
-    if len(names) != entries.size:
-        raise ValueError(f"got {len(names):,} labels for a matrix of {entries.size:,} units")
-    return names
-
-
-def _given_neurons(
-    neurons: FilePath | Mapping[Any, object], column: str | None, encoding: str | None
-) -> dict[str, str]:
-    if isinstance(neurons, str | os.PathLike):
-        with _naming(neurons) as file:
-            return read_transmitters(file, column, encoding)
-    return {str(name): "" if kind is None else str(kind) for name, kind in neurons.items()}

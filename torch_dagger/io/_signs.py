@@ -1,17 +1,12 @@
 """Signs from transmitters."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from ._cells import listing, trim
-from ._network import Entries
+from ._cells import trim
 
-TRANSMITTERS = (
-    *("nt_type", "transmitter", "neurotransmitter", "nt", "top_nt", "consensus_nt"),
-    *("predicted_nt", "sign"),
-)
 UNKNOWN = ("keep", "negative", "drop")
 
 # Each name and its other spellings. Glutamate is negative, as is the convention for the fly.
@@ -43,42 +38,34 @@ def sign_table(overrides: Mapping[str, int] | None) -> dict[str, int]:
     return _SIGNS | {_canonical(name): int(sign) for name, sign in (overrides or {}).items()}
 
 
-def _look_up(
-    names: list[str], counts: np.ndarray, table: dict[str, int]
+def describe_glutamate(names: Iterable[str], overrides: Mapping[str, int] | None) -> list[str]:
+    """Only the fly's convention makes it negative, so a user who did not choose is told."""
+    if "glut" in map(_canonical, overrides or ()) or "glut" not in map(_canonical, set(names)):
+        return []
+    return [
+        "glutamate is taken as inhibitory, as in the fly; "
+        'for a vertebrate pass transmitter_signs={"GLUT": +1}'
+    ]
+
+
+def look_up_signs(
+    names: list[str], codes: np.ndarray, table: dict[str, int]
 ) -> tuple[np.ndarray, dict[str, int]]:
-    """The sign of each name, 0 if it has none, and the counts of those that have none."""
+    """The sign of each ``names[code]``, 0 if it has none, and the counts of those with none."""
+    counts = np.bincount(codes, minlength=len(names))
     signs = np.array([table.get(_canonical(name), 0) for name in names], dtype=np.int8)
     unknown: Counter[str] = Counter()
     for name, sign, count in zip(names, signs, counts, strict=True):
         if not sign and count:
             unknown[trim(name).upper()] += int(count)
-    return signs, dict(unknown.most_common())
-
-
-def signs_by_neuron(
-    labels: list[str], transmitters: Mapping[str, str], table: dict[str, int]
-) -> tuple[np.ndarray, dict[str, int]]:
-    if not any(label in transmitters for label in labels):
-        raise ValueError(
-            f"the table of neurons ({listing(transmitters, 2)}) names none of the units "
-            f"({listing(labels, 2)}); a bare matrix needs its names from labels=..."
-        )
-    kinds: dict[str, int] = {}
-    codes = np.array([kinds.setdefault(transmitters.get(n, ""), len(kinds)) for n in labels])
-    signs, unknown = _look_up(list(kinds), np.bincount(codes), table)
-    return signs[codes], unknown
-
-
-def signs_by_row(entries: Entries, table: dict[str, int]) -> tuple[np.ndarray, dict[str, int]]:
-    assert entries.transmitters is not None
-    names, codes = entries.transmitters
-    signs, unknown = _look_up(names, np.bincount(codes, minlength=len(names)), table)
-    return signs[codes], unknown
+    return signs.take(codes), dict(sorted(unknown.items(), key=lambda item: (-item[1], item[0])))
 
 
 def apply_signs(weights: np.ndarray, signs: np.ndarray, unknown: str | None) -> np.ndarray:
-    fallback = {"negative": -np.abs(weights), "drop": 0.0}.get(unknown or "keep", weights)
-    return np.where(signs == 0, fallback, np.abs(weights) * signs)
+    signed = np.copysign(weights, signs)
+    at = np.flatnonzero(signs == 0)
+    signed[at] = {"negative": -signed[at], "drop": 0.0}.get(unknown or "keep", weights[at])
+    return signed
 
 
 def describe_unknown(counts: dict[str, int], total: int, what: str, unknown: str | None) -> str:

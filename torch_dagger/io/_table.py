@@ -1,35 +1,85 @@
-"""Text files and worksheets as one stream of numbered rows."""
+"""What every kind of table is read as: numbered rows, or batches of columns."""
 
-import codecs
-import csv
-import gzip
-import io
 import re
-import warnings
-import zipfile
-import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
-from pathlib import Path
-from typing import IO, Any, cast
+from typing import Any
 
-from .._support import require
-from ._cells import listing, trim
+import numpy as np
+
+from ._cells import LineError, trim
 
 Row = tuple[int, list[str]]
+Rows = list[list[str]]
 
-MAX_SHEET_ROWS = 1_048_576
-_MAX_LINE = 2**26
-_HEAD_ROWS = 60
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+HEAD_ROWS = 60
+_BATCH_ROWS = 2**13
+
+
+@dataclass
+class Cells:
+    """One column of a batch. Each distinct text is held, and later read, only once."""
+
+    values: list[str]
+    codes: np.ndarray
+    lines: np.ndarray
+
+    def __getitem__(self, rows: np.ndarray | slice) -> "Cells":
+        return Cells(self.values, self.codes[rows], self.lines[rows])
+
+    def where(self, test: Callable[[str], bool]) -> np.ndarray:
+        return np.array(list(map(test, self.values)), dtype=bool)[self.codes]
+
+    def read(
+        self, reader: Callable[[str, int], Any], known: dict[str, Any], dtype: type
+    ) -> np.ndarray:
+        """Each cell's value. What is not ``known`` goes to ``reader``, in the order of lines."""
+        results = list(map(known.get, self.values))
+        if None in results:
+            never = np.iinfo(np.int64).max
+            first = np.full(len(results), never)
+            np.minimum.at(first, self.codes, self.lines)
+            new = np.flatnonzero([result is None for result in results])
+            new = new[np.argsort(first[new])]
+            for code, line in zip(new.tolist(), first[new].tolist(), strict=True):
+                results[code] = 0 if line == never else reader(self.values[code], line)
+        return np.array(results, dtype=dtype).take(self.codes)
+
+
+class Batch:
+    """Some rows of a table, by column."""
+
+    def __init__(self, columns: dict[int, Any], lines: np.ndarray) -> None:
+        self.columns, self.lines = columns, lines
+        self._texts: dict[int, Cells] = {}
+        self.integers = {column: self._as_integers(column) for column in columns}
+
+    def text(self, column: int) -> Cells:
+        if column not in self._texts:
+            self._texts[column] = self._encode(column)
+        return self._texts[column]
+
+    def _encode(self, column: int) -> Cells:
+        return encode(self.columns[column], self.lines)
+
+    def _as_integers(self, column: int) -> np.ndarray | None:
+        """A shortcut past ``text``, for a column of whole numbers in their plain spelling."""
+        cells = self.columns[column]
+        digits = "".join(cells) if cells[0].isdigit() else ""
+        if not (digits.isascii() and digits.isdigit() and all(cells)):
+            return None
+        spaced = " " + " ".join(cells)
+        ids = np.fromstring(spaced, np.int64, sep=" ")
+        return ids if ids.max() < 10**18 and not re.search(r" 0\d", spaced) else None
+
+    def floats(self, column: int, *, from_text: bool) -> np.ndarray | None:
+        """A shortcut past ``text``, for a column of numbers."""
+        return None
+
+
+# Given the table's width and the columns in use.
+Batches = Callable[[int, Collection[int]], Iterator[Batch]]
 
 
 @dataclass
@@ -38,177 +88,78 @@ class Table:
 
     head: list[Row]
     rest: Iterator[Row]
-    delimiter: str | None = ","
+    delimiter: str | None = ","  # None for runs of spaces
     indent: int = 0  # blank columns to the left of everything
+    width: int = 0  # of the head's narrowest row, before its blank end was trimmed
+    bulk: Batches | None = None  # a faster way to ``rest``
+    headed: bool = False  # the format says that the first row names the columns
+    typed: bool = False  # the format tells text from numbers, so that "12.0" is a name
+    quoted: bool = False  # the rows start with a quote, as R's do
 
     def rows_from(self, start: int) -> Iterator[Row]:
-        rest = self.rest
-        if self.indent:
-            rest = ((line, cells[self.indent :]) for line, cells in rest)
-        return chain(self.head[start:], rest)
+        return chain(self.head[start:], self.unindented(self.rest))
+
+    def batches_from(self, start: int, width: int, used: Collection[int]) -> Iterator[Batch]:
+        yield from batched(self.head[start:], width, used)
+        if self.bulk and not self.indent:
+            yield from self.bulk(width, used)
+        else:
+            yield from batched(self.unindented(self.rest), width, used)
+
+    def unindented(self, rows: Iterator[Row]) -> Iterator[Row]:
+        return ((line, cells[self.indent :]) for line, cells in rows) if self.indent else rows
 
 
 def is_blank(cells: Iterable[str]) -> bool:
     return not any(map(trim, cells))
 
 
-def _peek(rows: Iterator[Row], delimiter: str | None = ",") -> Table:
-    head = []
-    for line, cells in islice((row for row in rows if not is_blank(row[1])), _HEAD_ROWS):
-        cells = [trim(cell) for cell in cells]
-        while not cells[-1]:
-            cells.pop()
-        head.append((line, cells))
+def trimmed(cells: Iterable[str]) -> list[str]:
+    cells = [trim(cell) for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def peek(rows: Iterator[Row], **traits: Any) -> Table:
+    raw = list(islice((row for row in rows if not is_blank(row[1])), HEAD_ROWS))
+    head = [(line, trimmed(cells)) for line, cells in raw]
     indent = min((next(i for i, c in enumerate(cells) if c) for _, cells in head), default=0)
-    return Table([(line, cells[indent:]) for line, cells in head], rows, delimiter, indent)
+    width = min((len(cells) for _, cells in raw), default=0) - indent
+    head = [(line, cells[indent:]) for line, cells in head]
+    return Table(head, rows, indent=indent, width=width, **traits)
 
 
-@contextmanager
-def open_binary(path: Path) -> Iterator[IO[bytes]]:
-    """The file's bytes, unpacked if they are gzipped, whatever its name."""
-    with open(path, "rb") as file:
+def encode(cells: Sequence[str], lines: np.ndarray) -> Cells:
+    codes = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
+    return Cells(list(codes), np.fromiter(map(codes.get, cells), np.int32, len(cells)), lines)
+
+
+def batched(rows: Iterable[Row], width: int, used: Collection[int]) -> Iterator[Batch]:
+    rows = iter(rows)
+    while True:
+        lines: list[int] = []
+        flat: list[str] = []  # a list for each row would keep the garbage collector busy
+        fault = None
         try:
-            packed = file.peek(2)[:2] == b"\x1f\x8b"
-            yield cast(IO[bytes], gzip.GzipFile(fileobj=file)) if packed else file
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise ValueError(f"the file is damaged or cut short ({error})") from error
+            for line, cells in islice(rows, _BATCH_ROWS):
+                flat += cells if len(cells) == width else _fitted(cells, line, width)
+                lines.append(line)
+        except LineError as error:
+            fault = error  # after the rows above it, whose own faults come first
+        if lines:
+            yield Batch({at: flat[at::width] for at in used}, np.array(lines, dtype=np.int64))
+        if fault:
+            raise fault
+        if len(lines) < _BATCH_ROWS:
+            return
 
 
-@contextmanager
-def open_table(
-    path: Path, encoding: str | None = None, sheet: str | None = None, *, spaces: bool = True
-) -> Iterator[Table]:
-    """With ``spaces`` false, a line without a delimiter is one cell."""
-    with ExitStack() as stack:
-        file = stack.enter_context(open_binary(path))
-        start = cast(io.BufferedReader, file).peek(512)[:512]
-        if start.startswith(b"PK\x03\x04"):
-            table = stack.enter_context(_open_sheet(file, sheet))
-        elif sheet is not None:
-            raise ValueError("a text file has no sheets; leave out key=...")
-        else:
-            encoding = find_encoding(start, encoding)
-            # Stray bytes matter only in the cells we use, and are reported there.
-            text = io.TextIOWrapper(file, encoding, errors="surrogateescape")
-            table = _split_text(_lines(stack.enter_context(text)), spaces)
-        if not table.head:
-            raise ValueError("the file is empty")
-        yield table
-
-
-def find_encoding(start: bytes, given: str | None) -> str:
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    if given is not None:
-        try:
-            "".encode(given)
-        except LookupError:
-            raise ValueError(f'{given!r} is not an encoding; try encoding="cp1252"') from None
-        return given
-    if b"\0" not in start:
-        return "utf-8"
-    for zeros, letters, encoding in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
-        if start[zeros::2].count(0) > len(start) / 4 and 0 not in start[letters::2]:
-            return encoding
-    raise ValueError("this is neither text nor .xlsx, .npy, .npz, .mtx or .mat; save it as one")
-
-
-def _lines(text: IO[str]) -> Iterator[str]:
-    while line := text.readline(_MAX_LINE):
-        if len(line) == _MAX_LINE:
-            raise ValueError(f"a line is past the limit of {_MAX_LINE:,} characters")
-        yield line
-
-
-def _split_text(lines: Iterator[str], spaces: bool) -> Table:
-    first: list[str] = []
-    sample: list[str] = []
-    for line in lines:
-        first.append(line)
-        if trim(line):
-            sample.append(line)
-        if len(sample) == _HEAD_ROWS:
-            break
-    delimiter = _find_delimiter([line for line in sample if line[0] not in "#%"] or sample)
-    lines = chain(first, lines)
-    rows = (
-        _spaced_rows(lines)
-        if spaces and not delimiter
-        else _delimited_rows(lines, delimiter or "\t")
-    )
-    return _peek(rows, delimiter)
-
-
-def _find_delimiter(sample: list[str]) -> str | None:
-    """The first delimiter that most lines have outside quotes; None for runs of spaces."""
-    bare = [re.sub(r'"[^"]*"', "q", line).strip(" \n") for line in sample]
-    only_decimal_commas = all(
-        len(line.split()) > 2 and not re.search(r"\D,|,\D", line) for line in bare[-5:]
-    )
-    for delimiter in "\t;|" if only_decimal_commas else "\t;,|":
-        holding = [delimiter in line for line in bare]
-        if 2 * sum(holding) > len(bare) or (len(bare) > 1 and all(holding[-2:])):
-            # A list inside one column of a CSV: the header has commas and no semicolon.
-            header = next((line for line in bare if "," in line or delimiter in line), "")
-            commas = {line.count(",") for line in bare[bare.index(header) :]}
-            if delimiter in header or len(commas) > 1 or min(commas) < 2:
-                return delimiter
-    return None
-
-
-def _delimited_rows(lines: Iterator[str], delimiter: str) -> Iterator[Row]:
-    # An open quote swallows the rest of the file, and with it the blank line added here.
-    reader = csv.reader(chain(lines, ["\n"]), delimiter=delimiter, skipinitialspace=True)
-    line = last = 1
-    cells: list[str] = []
-    try:
-        for cells in reader:
-            yield line, cells
-            last, line = line, reader.line_num + 1
-    except csv.Error as error:
-        raise ValueError(f"line {line}: {error}; is a quote left open?") from error
-    if cells:
-        raise ValueError(f"line {last}: a quote is never closed")
-
-
-def _spaced_rows(lines: Iterator[str]) -> Iterator[Row]:
-    for number, line in enumerate(lines, 1):
-        if '"' in line:
-            yield number, [a or b for a, b in re.findall(r'"([^"]*)"|(\S+)', line)]
-        else:
-            yield number, line.split()
-
-
-@contextmanager
-def _open_sheet(file: IO[bytes], name: str | None) -> Iterator[Table]:
-    openpyxl = require("openpyxl", "files")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which we do not read
-        try:
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            tables = {sheet.title: _peek(_sheet_rows(sheet)) for sheet in book.worksheets}
-            if name is None:
-                names = [n for n, t in tables.items() if any(len(c) > 1 for _, c in t.head)]
-                names = names or list(tables)[:1]
-            else:
-                names = [n for n in tables if n.strip().casefold() == name.strip().casefold()]
-            if len(names) != 1:
-                raise ValueError(f"choose one of the sheets {listing(tables)} with key=...")
-            yield tables[names[0]]
-        except (zipfile.BadZipFile, KeyError, SyntaxError) as error:
-            raise ValueError(f"this is no .xlsx workbook, or a damaged one ({error})") from error
-
-
-def _sheet_rows(sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some programs declare too few rows, which would cut the table
-    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        if line > MAX_SHEET_ROWS:
-            raise ValueError(f"the sheet is past the limit of {MAX_SHEET_ROWS:,} rows")
-        yield line, [_cell_text(value) for value in values]
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-        value = int(value)
-    return "" if value is None else str(value)
+def _fitted(cells: list[str], line: int, width: int) -> list[str]:
+    if not is_blank(cells[width:]):
+        raise LineError(
+            line,
+            f"{len(cells)} cells, where the table has {width} columns; "
+            "quote any name or number that holds the delimiter",
+        )
+    return cells[:width] + [""] * (width - len(cells))

@@ -5,7 +5,8 @@ import gzip
 import io
 import json
 import os
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path
@@ -16,21 +17,23 @@ import scipy.io
 from scipy import sparse
 
 from .._support import atomic_path, require
-from ._arrays import METADATA, VERSION
+from ._arrow_files import write_arrow
 from ._cells import defuse, read_name
-from ._edge_list import sort_labels
-from ._matrix_table import CORNERS
+from ._matrix_header import CORNERS
 from ._network import LAYOUTS, ORIENTATIONS, Network, check_choice, numbered_labels
-from ._read import ARRAY_SUFFIXES, format_of
-from ._table import MAX_SHEET_ROWS
+from ._sheet import MAX_SHEET_ROWS, write_sheet
+from ._source import ARRAY_SUFFIXES, ARROW_SUFFIXES, format_of
+from ._units import sort_labels
+from ._variables import METADATA, VERSION
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
-_SUFFIXES = (*_DELIMITERS, ".xlsx", *ARRAY_SUFFIXES)
+_SUFFIXES = (*_DELIMITERS, ".xlsx", *ARROW_SUFFIXES, *ARRAY_SUFFIXES)
 _MAX_DENSE_UNITS = 16_383  # with the column of names, the width of a worksheet
 _USUAL_DENSE_UNITS = 5_000
 _CHUNK = 100_000
+_EDGE_HEADER = ["pre", "post", "weight"]
 
-Cells = tuple[str | float, ...] | list[str | float]
+Cells = Sequence[str | float]
 
 
 def write_network(
@@ -41,16 +44,21 @@ def write_network(
     A matrix is written in the orientation ``network.rows``. An .npy file cannot hold names, so
     they go beside it, in ``NAME.labels.csv``.
 
-    >>> write_network(dataclasses.replace(worm, matrix=result.matrix), "out.csv")  # doctest: +SKIP
+    >>> worm = torch_dagger.io.read_network("worm.csv", where={"type": "chemical"})
+    >>> write_network(Network(worm.matrix / 10, worm.labels), "out.csv")
 
     Args:
         network: as ``read_network`` returns it, or ``Network(matrix, labels)``.
-        path: ends in .csv, .tsv, .txt or .mtx (each perhaps with .gz), .xlsx, .npy, .npz or .mat.
+        path: ends in .csv, .tsv, .txt or .mtx (each perhaps with .gz), .xlsx, .parquet, .feather,
+            .npy, .npz or .mat.
         layout: ``"edges"`` or ``"matrix"``, for a table. By default the network's own, except
             that past 5,000 units it is an edge list.
     """
     path = Path(path).expanduser()
-    layout = check_output(network, path, layout)
+    write_checked(network, path, check_output(network, path, layout))
+
+
+def write_checked(network: Network, path: Path, layout: str) -> None:
     suffix = format_of(path)
     matrix = sparse.csr_array(network.matrix, dtype=float, copy=True)
     if layout == "edges" or network.rows == "senders":
@@ -74,17 +82,25 @@ def write_network(
         if suffix in ARRAY_SUFFIXES:
             _write_array(file, suffix, matrix, labels, network.rows)
             return
-        # A worksheet marks its cells as text; in a text file only an apostrophe can.
+        # The other formats mark their cells as text; in a text file only an apostrophe can.
         cells = [
-            label if suffix == ".xlsx" and label[0] != "'" else defuse(label)
+            defuse(label) if suffix in _DELIMITERS or label[0] == "'" else label
             for label in network.labels
         ]
+        if suffix in ARROW_SUFFIXES:
+            if layout == "edges":
+                *ends, weights = _edges(matrix, list(network.labels))
+                write_arrow(file, suffix, _EDGE_HEADER, cells, ends, [weights])
+            else:
+                header, units = [CORNERS[network.rows], *cells], np.arange(len(cells))
+                write_arrow(file, suffix, header, cells, [units], list(matrix.T.toarray("C")))
+            return
         if layout == "edges":
             table = _edge_rows(matrix, list(network.labels), cells)
         else:
             table = _matrix_rows(matrix, cells if labels else None, network.rows)
         if suffix == ".xlsx":
-            _write_sheet(file, table)
+            write_sheet(file, table)
         else:
             _write_text(file, table, _DELIMITERS[suffix])
 
@@ -101,6 +117,8 @@ def check_path(path: Path) -> None:
         raise FileNotFoundError(f"the folder {path.parent} does not exist; create it first")
     if suffix == ".xlsx":
         require("openpyxl", "files")
+    if suffix in ARROW_SUFFIXES:
+        require("pyarrow", "files")
 
 
 def check_output(network: Network, path: Path, layout: str | None) -> str:
@@ -151,19 +169,26 @@ def _survives(label: object) -> bool:
         return False
 
 
-def _edge_rows(matrix: sparse.csr_array, labels: list[str], cells: list[str]) -> Iterator[Cells]:
-    yield ("pre", "post", "weight")
+def _edges(matrix: sparse.csr_array, labels: list[str]) -> list[np.ndarray]:
+    """The senders, the receivers and the weights."""
     edges = matrix.tocoo()
     # Rows of weight zero keep the units that have no edge, or an order that is not sorted.
     called = np.ones(len(labels), dtype=bool)
     if labels == sort_labels(labels):
         called[edges.row] = called[edges.col] = False
+    roll = np.flatnonzero(called).astype(edges.row.dtype)
+    pairs = (roll, edges.row), (roll, edges.col), (np.zeros(len(roll)), edges.data)
+    return [np.concatenate(pair) for pair in pairs]
+
+
+def _edge_rows(matrix: sparse.csr_array, labels: list[str], cells: list[str]) -> Iterator[Cells]:
+    yield _EDGE_HEADER
+    senders, receivers, weights = _edges(matrix, labels)
     names = np.array(cells, dtype=object)
-    yield from ((name, name, 0.0) for name in names[called])
-    for start in range(0, edges.nnz, _CHUNK):
+    for start in range(0, len(weights), _CHUNK):
         part = slice(start, start + _CHUNK)
-        weights = edges.data[part].tolist()
-        yield from zip(names[edges.row[part]], names[edges.col[part]], weights, strict=True)
+        columns = names[senders[part]], names[receivers[part]], weights[part].tolist()
+        yield from zip(*columns, strict=True)
 
 
 def _dense_rows(matrix: sparse.csr_array) -> Iterator[np.ndarray]:
@@ -191,26 +216,6 @@ def _write_text(file: IO[bytes], table: Iterator[Cells], delimiter: str) -> None
     text.detach()
 
 
-def _write_sheet(file: IO[bytes], table: Iterator[Cells]) -> None:
-    openpyxl = require("openpyxl", "files")
-    book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet("network")
-
-    def typed(value: str | float) -> Any:
-        # Left to itself, openpyxl makes "=a" a formula and rounds numbers to 16 digits.
-        cell = openpyxl.cell.WriteOnlyCell(sheet, str(value))
-        cell.data_type = "s" if isinstance(value, str) else "n"
-        return cell
-
-    try:
-        for cells in table:
-            sheet.append([typed(value) if value else 0 for value in cells])
-    except openpyxl.utils.exceptions.IllegalCharacterError as error:
-        sheet.close()
-        raise ValueError("a label holds a control character, which .xlsx cannot store") from error
-    book.save(file)
-
-
 def _write_array(
     file: IO[bytes], suffix: str, matrix: sparse.csr_array, labels: list[str] | None, rows: str
 ) -> None:
@@ -232,4 +237,8 @@ def _write_array(
         arrays |= {"indices": matrix.indices, "indptr": matrix.indptr, METADATA: json.dumps(stated)}
         if labels:
             arrays["labels"] = labels
-        np.savez_compressed(file, **arrays)
+        # As numpy.savez_compressed does it, at a level that is several times as fast.
+        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            for name, array in arrays.items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.save(member, array)

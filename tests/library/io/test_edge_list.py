@@ -13,23 +13,6 @@ MATRIX = [[0, 0, 0, 0], [0, 0, 0, -3], [4, 1.5, 0, 0], [0, 0, 2, 0]]
 BODY = CLEAN.split("\n", 1)[1]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "edges.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_network(path, **options)
-
-    return read
-
-
-def edges_of(network):
-    found = network.matrix.tocoo()
-    names = network.labels
-    triples = zip(found.row, found.col, found.data, strict=True)
-    return {(names[j], names[i]): weight for i, j, weight in triples}
-
-
 SAME = {
     "clean": CLEAN,
     "bom": CLEAN.encode("utf-8-sig"),
@@ -103,7 +86,7 @@ def test_an_untidy_file_reads_like_the_clean_one(read, content):
     ],
 )
 def test_a_doubtful_file_is_refused_with_the_cause(read, content, message):
-    with pytest.raises(ValueError, match=f"edges.csv: .*{message}"):
+    with pytest.raises(ValueError, match=f"network.csv: .*{message}"):
         read(content)
 
 
@@ -122,7 +105,7 @@ def test_a_doubtful_file_is_refused_with_the_cause(read, content, message):
         ("pre,post\na,b\n", {"rows": "receivers"}, {("a", "b"): 1}),
     ],
 )
-def test_options_settle_the_doubt(read, content, options, expected):
+def test_options_settle_the_doubt(read, content, options, expected, edges_of):
     assert edges_of(read(content, **options)) == expected
 
 
@@ -142,7 +125,7 @@ def test_where_keeps_rows_and_their_units(read):
         read(text, where={"kind": "chemical"})
 
 
-def test_repeated_pairs_sum_as_in_a_literal_loop(read):
+def test_repeated_pairs_sum_as_in_a_literal_loop(read, edges_of):
     rows = np.random.default_rng(0).integers(1, 30, (2000, 3)).tolist()
     expected = {}
     for a, b, weight in rows:
@@ -150,7 +133,7 @@ def test_repeated_pairs_sum_as_in_a_literal_loop(read):
     assert edges_of(read("".join("{} {} {}\n".format(*row) for row in rows))) == expected
 
 
-def test_workbook(tmp_path):
+def test_workbook(tmp_path, edges_of):
     book = openpyxl.Workbook()
     book.active.append(["Read me first"])
     sheet = book.create_sheet("adult")
@@ -182,7 +165,7 @@ def test_a_graph_gives_the_transpose_of_its_adjacency(kind):
     np.testing.assert_array_equal(network.matrix.toarray(), nx.to_numpy_array(graph).T)
 
 
-def test_a_graphs_attributes_are_its_columns():
+def test_a_graphs_attributes_are_its_columns(edges_of):
     graph = nx.DiGraph()
     graph.add_edge("a", "b", n=3, type="chemical", nt_type="GABA")
     graph.add_edge("b", "a", n=2, type="electrical", nt_type="ACH")

@@ -73,7 +73,7 @@ def test_a_unit_may_have_only_a_column(tmp_path):
         (BARE.replace("0,0,7,0", "0,0,7"), "line 2: 3 weights for 4 columns"),
         (LABELLED.replace("7", "NA"), "line 3: the weight 'NA'"),
         (LABELLED.replace("\nd,", "\nb,"), "line 5: the matrix names 'b' twice"),
-        (LABELLED + "Total,-2,5.5,10,3\n", "line 6: 'Total' looks like totals"),
+        (LABELLED + "Total,-2,5.5,10,4\n", "line 6: 'Total' looks like totals"),
         (",w,x,y,z\n" + ROWS, "share no name"),
     ],
 )

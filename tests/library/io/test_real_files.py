@@ -15,6 +15,7 @@ pytestmark = pytest.mark.realdata
     [
         ("01022024_neuropeptide_connectome_short_range_model.csv", 302, 31_417),
         ("west0067.mtx", 67, 294),
+        ("olm1000.mtx", 1_000, 3_996),
     ],
 )
 def test_matrices(data_dir, name, units, edges):
@@ -41,6 +42,18 @@ def test_worms_by_type(data_dir, name, units, chemical, electrical):
         assert (
             read_network(data_dir / name, where={"type": kind}, weight=False).matrix.sum() == rows
         )
+
+
+def test_varshney(data_dir):
+    worm = read_network(data_dir / "ConnOrdered_040903.mat", key="A_init_t_ordered")
+    assert (len(worm.labels), worm.matrix.nnz) == (279, 2_194)
+    assert {"AVAL", "IL2DL"} < set(worm.labels)
+
+
+def test_a_subgraph_in_parquet(data_dir):
+    fly = read_network(data_dir / "pgcn_edges.parquet")
+    assert (len(fly.labels), fly.matrix.nnz) == (5_749, 49_439)
+    assert fly.labels[0] == "720575940602553568"
 
 
 def test_larva(data_dir):

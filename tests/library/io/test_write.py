@@ -9,7 +9,7 @@ from scipy import sparse
 
 from torch_dagger.io import Network, read_network, write_network
 
-TABLES = ["csv", "tsv", "txt.gz", "xlsx"]
+TABLES = ["csv", "tsv", "txt.gz", "xlsx", "parquet", "feather"]
 FORMS = [(suffix, layout) for suffix in TABLES for layout in ("edges", "matrix")]
 FORMS += [(suffix, None) for suffix in ("npy", "npz", "mtx", "mtx.gz", "mat")]
 FORMULAS = ["=1+1", "+a", "-5", "@b", "a;=2"]
@@ -20,6 +20,8 @@ LABEL_SETS = {
     "three": ["0", "1", "2"],
     "two": ["post", "pre"],
     "one": ["a"],
+    "like floats": ["1", "1.0", "2.0", "10.0"],
+    "like totals": ["a", "b", "All", "total"],
 }
 
 
@@ -62,7 +64,7 @@ def test_other_programs_see_the_networks_orientation(tmp_path, rows, suffix, loa
     np.testing.assert_array_equal(load(path), dense.T if rows == "senders" else dense)
 
 
-@pytest.mark.parametrize("suffix", ["csv", "xlsx", "npz", "mtx", "mat"])
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet", "feather", "npz", "mtx", "mat"])
 def test_files_remember_their_orientation(tmp_path, suffix):
     network = network_with(list("abcd"), "receivers")
     write_network(network, path := tmp_path / f"out.{suffix}", layout="matrix")

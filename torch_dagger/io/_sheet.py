@@ -1,0 +1,61 @@
+"""Worksheets, through openpyxl."""
+
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import IO, Any
+
+from .._support import require
+from ._cells import cell_text, listing
+from ._table import Row, Table, peek
+
+MAX_SHEET_ROWS = 1_048_576
+
+
+@contextmanager
+def open_sheet(file: IO[bytes], name: str | None) -> Iterator[Table]:
+    openpyxl = require("openpyxl", "files")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which we do not read
+        try:
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            tables = {sheet.title: peek(_rows(sheet), typed=True) for sheet in book.worksheets}
+            if name is None:
+                names = [n for n, t in tables.items() if any(len(c) > 1 for _, c in t.head)]
+                names = names or list(tables)[:1]
+            else:
+                names = [n for n in tables if n.strip().casefold() == name.strip().casefold()]
+            if len(names) != 1:
+                raise ValueError(f"choose one of the sheets {listing(tables)} with key=...")
+            yield tables[names[0]]
+        except (zipfile.BadZipFile, KeyError, SyntaxError) as error:
+            raise ValueError(f"this is no .xlsx workbook, or a damaged one ({error})") from error
+
+
+def _rows(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some programs declare too few rows, which would cut the table
+    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        if line > MAX_SHEET_ROWS:
+            raise ValueError(f"the sheet is past the limit of {MAX_SHEET_ROWS:,} rows")
+        yield line, [cell_text(value) for value in values]
+
+
+def write_sheet(file: IO[bytes], table: Iterable[Sequence[str | float]]) -> None:
+    openpyxl = require("openpyxl", "files")
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet("network")
+
+    def typed(value: str | float) -> Any:
+        # Left to itself, openpyxl makes "=a" a formula and rounds numbers to 16 digits.
+        cell = openpyxl.cell.WriteOnlyCell(sheet, str(value))
+        cell.data_type = "s" if isinstance(value, str) else "n"
+        return cell
+
+    try:
+        for cells in table:
+            sheet.append([typed(value) if value else 0 for value in cells])
+    except openpyxl.utils.exceptions.IllegalCharacterError as error:
+        sheet.close()
+        raise ValueError("a label holds a control character, which .xlsx cannot store") from error
+    book.save(file)

@@ -1,0 +1,65 @@
+"""Numbering the units that an edge list names."""
+
+import numpy as np
+
+from ._arrow import factorize
+from ._cells import read_name, whole_ids
+from ._network import Entries, check_size
+from ._table import Batch
+
+
+def sort_labels(labels: list[str]) -> list[str]:
+    """Ids that are whole numbers by value, then the other names."""
+    numbers = sorted(sorted(filter(str.isdigit, labels)), key=len)
+    return numbers + sorted(name for name in labels if not name.isdigit())
+
+
+class Units:
+    """Gives each name a key. A plain whole number is its own, so that it costs no Python object.
+
+    Other names get negative keys, and each spelling of them is cleaned only once.
+    """
+
+    def __init__(self) -> None:
+        self.words: dict[str, int] = {}
+        self._by_cell: dict[str, int] = {}
+
+    def keys(self, batch: Batch, column: int, kept: np.ndarray | slice) -> np.ndarray:
+        if (ids := batch.integers[column]) is not None:
+            return ids[kept].copy()  # so that pyarrow can use its memory again
+        return batch.text(column)[kept].read(self._add, self._by_cell, np.int64)
+
+    def _add(self, cell: str, line: int) -> int:
+        name = read_name(cell, line)
+        is_plain = name.isascii() and name.isdigit() and (name[0] != "0" or name == "0")
+        if is_plain and len(name) < 20 and int(name) < 2**63:
+            key = int(name)
+        else:
+            key = self.words.setdefault(name, ~len(self.words))
+        self._by_cell[cell] = key
+        check_size(len(self.words), 0)
+        return key
+
+    def number(self, keys: list[np.ndarray]) -> tuple[list[str], np.ndarray]:
+        """The names, with the whole numbers last and sorted, and the unit of each key in turn."""
+        distinct, units = factorize(keys)
+        check_size(len(distinct), 0)
+        return [*reversed(self.words), *map(str, distinct[len(self.words) :].tolist())], units
+
+    def put_in_order(self, entries: Entries, typed: bool) -> None:
+        """Sort the units, unless rows such as ``a,a,0`` call the roll of them all."""
+        zeros = np.flatnonzero(entries.weight == 0)
+        roll = entries.row[zeros][entries.row[zeros] == entries.column[zeros]]
+        if not self.words and not len(roll):
+            return
+        spelled = entries.labels or []
+        names = spelled if typed else whole_ids(spelled)
+        labels = list(dict.fromkeys(names[unit] for unit in roll))
+        if len(labels) < len(set(names)):
+            labels = sort_labels(list(dict.fromkeys(names)))
+        position = {name: unit for unit, name in enumerate(labels)}
+        entries.renumber(np.array([position[name] for name in names]), labels)
+        if names != spelled:
+            entries.notes.append("ids that were written as floats are read as whole numbers")
+        if twins := [name for name in labels if name.endswith(".0") and name[:-2] in position]:
+            entries.notes.append(f"ids are text, so {twins[0][:-2]!r} and {twins[0]!r} differ")
