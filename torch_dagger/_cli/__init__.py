@@ -4,12 +4,16 @@ import io
 import os
 import sys
 import warnings
+from functools import partial
 
-from ._arguments import as_flags, make_parser
+from ._arguments import make_parser
+from ._flags import as_flags
 
 
 def main(argv: list[str] | None = None) -> int:
     arguments = make_parser().parse_args(argv)
+    paths = [getattr(arguments, name, None) for name in ("input", "output", "labels", "neurons")]
+    in_flags = partial(as_flags, paths=paths)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for consoles without Unicode
     try:
@@ -22,7 +26,8 @@ def main(argv: list[str] | None = None) -> int:
             warnings.simplefilter("always", UserWarning)
             summary = command(arguments, progress)
         messages = [*summary["warnings"], *(str(warning.message) for warning in seen)]
-        summary["warnings"] = list(dict.fromkeys(map(as_flags, messages)))
+        summary["warnings"] = list(dict.fromkeys(map(in_flags, messages)))
+        summary["notes"] = list(map(in_flags, summary["notes"]))
         print(as_json(summary) if arguments.json else as_text(summary), flush=True)
         for message in summary["warnings"]:
             print(f"torch-dagger: warning: {message}", file=sys.stderr)
@@ -33,7 +38,7 @@ def main(argv: list[str] | None = None) -> int:
         named = error.filename and error.strerror
         return _fail(f"{error.filename}: {error.strerror}" if named else str(error))
     except (ValueError, TypeError, RuntimeError, ModuleNotFoundError) as error:
-        return _fail(as_flags(str(error)))
+        return _fail(in_flags(str(error)))
     except MemoryError:
         return _fail("out of memory")
     except KeyboardInterrupt:

@@ -1,32 +1,15 @@
 """The flags. Each is the library's keyword of the same name."""
 
 import argparse
-import re
 from typing import Any, NoReturn
 
 from .. import __version__
 
 READING = (
     *("layout", "rows", "labels", "sender", "receiver", "weight", "drop_self_loops", "signs"),
-    *("neurons", "unknown", "key", "encoding", "decimal"),
+    *("neurons", "unknown", "key", "encoding", "decimal", "header", "undirected"),
 )
 METHOD = ("beta", "budget", "gain", "score", "cycle_penalty", "tilt", "refine", "steps")
-_KEYWORD = re.compile(
-    rf"(?<![\w'/-])({'|'.join((*READING, *METHOD, 'where', 'dynamics', 'margin', 'ordering'))})="
-    r"""(?:(\.\.\.)|["']([\w.,-]+)["']|(?=\d))"""
-)
-
-
-def as_flags(message: str) -> str:
-    """Turn the library's advice, ``pass layout="edges"``, into ``pass --layout edges``."""
-
-    def flag(match: re.Match[str]) -> str:
-        name = "--" + match[1].replace("_", "-")
-        value = f'"{match[3]}"' if match[1] == "decimal" else match[3] or ""
-        return name if match[2] else f"{name} {value}"
-
-    message = re.sub(r'where=\{"(\w+)": "(\w+)"\}', r"--where \1=\2", message)
-    return _KEYWORD.sub(flag, message.replace("weight=False", "--unweighted"))
 
 
 class _Parser(argparse.ArgumentParser):
@@ -79,7 +62,8 @@ def make_parser() -> argparse.ArgumentParser:
         command.add_argument(
             "input",
             metavar="IN",
-            help="edge list or matrix: CSV, TSV, text (also .gz), .xlsx, .npy, .npz, .mtx, .mat",
+            help="edge list or matrix: CSV, TSV, text, .xlsx, Parquet, Feather, .npy, .npz, .mtx, "
+            ".mat, GraphML, GML or Pajek; also compressed or in a zip",
         )
         if name == "reweight":
             _add_reweighting(command)
@@ -111,7 +95,9 @@ def _add_reweighting(command: argparse.ArgumentParser) -> None:
     add("--gain", type=float, help="the peak gain to reach, within 5%%")
     add = command.add_argument_group("method (the defaults are the paper's)").add_argument
     add(
-        "--score", choices=("forwardness", "chain"), help="how to rank edges (default: forwardness)"
+        "--score",
+        choices=("forwardness", "chain", "relay"),
+        help="how to rank edges (default: forwardness; relay needs --inputs and --outputs)",
     )
     add("--cycle-penalty", type=float, metavar="X", help="weight of the cycle term (default: 0.1)")
     add(
@@ -139,6 +125,12 @@ def _add_common(command: argparse.ArgumentParser) -> None:
         default="eades",
         help="how to sort the units from sources to sinks (default: eades)",
     )
+    add = command.add_argument_group(
+        "pathway",
+        "UNITS is NAME,NAME,... or COLUMN=VALUE, for a column of --neurons; each may be repeated",
+    ).add_argument
+    for flag, role in (("--inputs", "a signal enters"), ("--outputs", "it is read")):
+        add(flag, action="append", default=[], metavar="UNITS", help=f"where {role}")
     add = command.add_argument_group("summary").add_argument
     add("--json", action="store_true", help="print JSON")
     add("--skip-gain", action="store_true", help="do not measure peak gain, the slow part")
@@ -173,14 +165,20 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         "--unweighted", dest="weight", action="store_const", const=False, help="count each row as 1"
     )
     add("--layout", choices=("edges", "matrix"), help="for a table that could be either")
-    add("--key", metavar="NAME", help="the sheet, array or variable, if there are several")
+    add(
+        "--header",
+        choices=("row", "column", "both", "none"),
+        help="which of a table's first row and column hold names, where it does not show",
+    )
+    add("--undirected", action="store_true", help="every edge runs both ways")
+    add("--key", metavar="NAME", help="the sheet, array, field or zip member, if there are several")
     add("--encoding", metavar="NAME", help="the code page of text that is not Unicode")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, point or comma")
 
 
 def _add_signs(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("signs").add_argument
-    add("--neurons", metavar="FILE", help="a table of each neuron's transmitter")
+    add("--neurons", metavar="FILE", help="a table of each neuron's transmitter or type")
     add("--signs", metavar="COLUMN", help="the column of transmitters, or 'weights' to use none")
     add(
         "--transmitter-sign",

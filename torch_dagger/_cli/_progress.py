@@ -1,16 +1,20 @@
 """The current stage of long work, on stderr."""
 
+import shutil
 import sys
 import threading
 import time
 
 _TICK = 0.2
 _TERMINAL_DELAY = 1.0
-_LOG_DELAY = 10.0
+_LOG_DELAY = 5.0
+_LOG_REPEAT = 15.0
 
 
 class Progress:
-    """Called with each stage's name. A terminal gets one ticking line; a log, a line a stage.
+    """Called with each stage's name. A terminal gets one ticking line.
+
+    A log gets a line for each stage, and more, ever further apart, while a stage lasts.
 
     ``show`` is True for at once, False for never, and None for once the work proves long.
     """
@@ -21,6 +25,7 @@ class Progress:
         self._delay = {True: 0.0, False: float("inf"), None: delay}[show]
         self._start = time.monotonic()
         self._stage = self._shown = ""
+        self._next_repeat = 0.0
         self._lock = threading.Lock()
         self._done = threading.Event()
         self._clock = threading.Thread(target=self._tick, daemon=True)
@@ -50,9 +55,10 @@ class Progress:
                 return
             line = f"[{elapsed:4.0f} s] {stage}"
             if self._terminal:
-                self._overwrite(line)
-            elif stage != self._shown:
-                self._shown = stage
+                # A line that wraps could not be overwritten.
+                self._overwrite(line[: shutil.get_terminal_size().columns - 1])
+            elif stage != self._shown or elapsed >= self._next_repeat:
+                self._shown, self._next_repeat = stage, elapsed + max(_LOG_REPEAT, elapsed / 4)
                 print(line, file=sys.stderr, flush=True)
 
     def _overwrite(self, line: str) -> None:

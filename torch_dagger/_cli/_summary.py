@@ -14,7 +14,9 @@ def as_json(summary: dict[str, Any]) -> str:
             return {key: strict(item) for key, item in value.items()}
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
-    return json.dumps(strict(summary), indent=2)
+    plain = strict(summary)
+    plain["notes"] = plain["notes"] + plain.pop("findings")
+    return json.dumps(plain, indent=2)
 
 
 def as_text(summary: dict[str, Any]) -> str:
@@ -30,11 +32,14 @@ def as_text(summary: dict[str, Any]) -> str:
         ("size", size.format(**summary)),
         ("dynamics", f"{summary['dynamics']}: {_SYSTEMS[summary['dynamics']]}"),
     ]
+    if pathway := summary["pathway"]:
+        lines.append(("pathway", "from {inputs:,} inputs to {outputs:,} outputs".format(**pathway)))
     if output := summary.get("output"):
         tilt = "beta {beta:.4g}, W2 {w2:.4g} (budget {budget:.4g}), scale {scale:.4g}"
         names = f"; labels in {output['labels']}" if output["labels"] else ""
         lines += [("change", tilt.format(**summary)), ("output", _file(output) + names)]
-    return "\n".join([*(f"{name:<10}{text}" for name, text in lines), "", *_table(summary)])
+    parts = [[f"{name:<10}{text}" for name, text in lines], _table(summary), summary["findings"]]
+    return "\n\n".join("\n".join(part) for part in parts if part)
 
 
 def _file(file: dict[str, Any]) -> str:
@@ -44,15 +49,11 @@ def _file(file: dict[str, Any]) -> str:
 
 def _table(summary: dict[str, Any]) -> list[str]:
     states = {title: summary[key] for key, title in _COLUMNS.items() if summary.get(key)}
-    rows = {
-        "": list(states),
-        "margin": [_number(state["margin"]) for state in states.values()],
-        "peak gain": [
-            "unstable" if _is_unstable(state) else _number(state["gain"])
-            for state in states.values()
-        ],
-        "backward fraction": [_number(state["backward_fraction"]) for state in states.values()],
-    }
+    gains = {"peak gain": "gain"} | ({"pathway gain": "pathway_gain"} if summary["pathway"] else {})
+    rows = {"": list(states), "margin": [_number(state["margin"]) for state in states.values()]}
+    for name, key in gains.items():
+        rows[name] = ["unstable" if _is_unstable(s) else _number(s[key]) for s in states.values()]
+    rows["backward fraction"] = [_number(state["backward_fraction"]) for state in states.values()]
     return [f"{name:<17}" + "".join(f"{c:>15}" for c in cells) for name, cells in rows.items()]
 
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.linalg import expm
 
 from torch_dagger import dagger
-from torch_dagger._cli import _commands, main
+from torch_dagger._cli import _measures, main
 from torch_dagger.io import read_network
 
 SIZE = 12
@@ -31,28 +31,6 @@ def files(tmp_path, monkeypatch, counts):
     (tmp_path / "loops.csv").write_text(text + "n00,n00,electrical,5\n")
     (tmp_path / "odd.csv").write_text("up,down,n\na,b,1\nb,a,2\n")
     (tmp_path / "legacy.csv").write_bytes(b"pre,post\nZo\xe9,b\n")
-
-
-@pytest.fixture
-def run(capsys):
-    def run(line):
-        try:
-            status = main(line.split())
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return run
-
-
-@pytest.fixture
-def summarise(run):
-    def summarise(line):
-        status, out, err = run(f"{line} --json")
-        assert status == 0, err
-        return json.loads(out, parse_constant=pytest.fail)
-
-    return summarise
 
 
 def literal_gain(weights):
@@ -182,7 +160,7 @@ def test_a_gain_that_cannot_be_measured_does_not_cost_the_result(summarise, monk
     def fail(*args, **kwargs):
         raise RuntimeError("no convergence")
 
-    monkeypatch.setattr(_commands, "peak_gain", fail)
+    monkeypatch.setattr(_measures, "find_peak", fail)
     summary = summarise("reweight worm.csv -o out.csv")
     assert summary["after"]["gain"] is None
     assert "no convergence" in summary["warnings"][-1]

@@ -1,5 +1,7 @@
 import io
+import re
 import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -27,3 +29,12 @@ def test_a_log_gets_each_stage_once_the_work_is_long(monkeypatch, capsys, delay,
         for stage in ("reading", "reading", "writing"):
             progress(stage)
     assert capsys.readouterr().err.count("\n") == lines
+
+
+def test_a_log_hears_again_of_a_stage_that_lasts(monkeypatch, capsys):
+    now = [0.0]
+    monkeypatch.setattr(_progress, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    progress = _progress.Progress(None)
+    for now[0] in range(60):
+        progress("measuring")
+    assert re.findall(r"\d+", capsys.readouterr().err) == ["5", "20", "35", "50"]

@@ -1,0 +1,79 @@
+"""The units that ``--inputs`` and ``--outputs`` pick."""
+
+from argparse import Namespace
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import numpy as np
+
+from ..io._cells import listing
+from ..io._headings import TRANSMITTERS
+from ..io._neurons import header_position, read_neuron_column
+from ..io._open import open_table
+
+
+@dataclass
+class Pathway:
+    """None stands for every unit."""
+
+    inputs: np.ndarray | None
+    outputs: np.ndarray | None
+
+    def __bool__(self) -> bool:
+        return self.inputs is not None or self.outputs is not None
+
+
+def table_of_signs(arguments: Namespace) -> str | None:
+    """``--neurons``, unless that table is there only for picking units."""
+    if not arguments.neurons or not any("=" in p for p in arguments.inputs + arguments.outputs):
+        return arguments.neurons
+    with open_table(arguments.neurons, arguments.encoding) as table:
+        names = [arguments.signs] if arguments.signs else TRANSMITTERS
+        found = header_position([cells for _, cells in table.head], names)
+    return None if found is None or arguments.signs == "weights" else arguments.neurons
+
+
+def pick_pathway(arguments: Namespace, labels: list[str]) -> Pathway:
+    columns: dict[str, list[str]] = {}
+
+    def by_column(flag: str, column: str, value: str) -> list[int]:
+        if not arguments.neurons:
+            raise ValueError(f"{flag} picks by the column {column!r}; give its table as --neurons")
+        if column not in columns:
+            with open_table(arguments.neurons, arguments.encoding) as table:
+                columns[column] = read_neuron_column(
+                    table, [column], labels, f"give {flag} one of these"
+                )
+        cells = [cell.casefold() for cell in columns[column]]
+        wanted = _parts(value.casefold(), set(cells))
+        if missing := wanted - set(cells):
+            raise ValueError(
+                f"{flag}: no unit has {listing(sorted(missing))} in the column {column!r}, "
+                f"which holds {listing(sorted(set(columns[column]) - {''}), 30)}"
+            )
+        return [unit for unit, cell in enumerate(cells) if cell in wanted]
+
+    def pick(flag: str, choices: list[str]) -> np.ndarray | None:
+        units = {label: unit for unit, label in enumerate(labels)} if choices else {}
+        picked: list[int] = []
+        for choice in choices:
+            column, equals, value = choice.partition("=")
+            if equals and choice not in units:
+                picked += by_column(flag, column.strip(), value)
+                continue
+            for name in sorted(_parts(choice, set(units))):
+                if name not in units:
+                    like = get_close_matches(name.upper(), labels[:10_000]) or labels[:3]
+                    raise ValueError(
+                        f"{flag}: no unit is named {name!r}; give names such as {listing(like)}, "
+                        "or COLUMN=VALUE for a column of --neurons"
+                    )
+                picked.append(units[name])
+        return np.unique(picked) if choices else None
+
+    return Pathway(pick("--inputs", arguments.inputs), pick("--outputs", arguments.outputs))
+
+
+def _parts(text: str, known: set[str]) -> set[str]:
+    """Commas make a list, unless they belong to a name."""
+    return {text.strip()} if text.strip() in known else {part.strip() for part in text.split(",")}
