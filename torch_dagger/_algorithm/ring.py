@@ -28,8 +28,8 @@ from .rescale import check_diagonal
 from .tilt import sorted_w2
 
 RING_BETA, RING_MARGIN = 0.0, 1e-4
-# The share of the margin that the other edges get, and the most that rounding may make of it.
-_AIM, _LIMIT = 0.01, 0.5
+# The most of the margin that the other edges are given.
+_SHARE = 0.01
 
 
 def dagger_ring(
@@ -77,6 +77,9 @@ def ring_edges(
     for ring in rings:
         heights[ring] = beta * (np.arange(len(ring)) / len(ring) - 0.5)
 
+    limit = precision.tolerances(margin)[1]
+    aim = min(_SHARE * margin, limit / 2)
+
     def row_sum(magnitudes: np.ndarray) -> float:
         magnitudes[links.places] = 0
         return (edges.adjacency(magnitudes) @ np.ones(edges.n)).max()
@@ -85,7 +88,7 @@ def ring_edges(
     with np.errstate(all="ignore"):
         magnitudes = edges.magnitudes
         if largest := row_sum(magnitudes):
-            magnitudes *= links.room(edges.diagonal, system, margin, _AIM) / largest
+            magnitudes *= links.room(edges.diagonal, system, margin, aim) / largest
         magnitudes[links.places] = links.sizes
         tilt = np.exp(heights[edges.receivers] - heights[edges.senders]) if beta else 1.0
         magnitudes *= tilt
@@ -94,7 +97,7 @@ def ring_edges(
         np.maximum(magnitudes, smallest, out=magnitudes)
         magnitudes[links.places] = np.concatenate(closed)
         magnitudes = precision.store(magnitudes)
-        if not row_sum(magnitudes / tilt) <= links.room(edges.diagonal, system, margin, _LIMIT):
+        if not row_sum(magnitudes / tilt) <= links.room(edges.diagonal, system, margin, limit):
             raise ValueError(
                 f"{precision.name} cannot hold edges as weak as margin={margin:g} needs beside "
                 "the ring; use a wider type, raise the margin, lower beta or zero the diagonal"
@@ -135,9 +138,9 @@ class _Links:
         matrix = sparse.csr_array((sizes, (receivers, senders)), shape=(edges.n, edges.n))
         return cls(np.split(places, ends), places, sizes, matrix)
 
-    def room(self, diagonal: np.ndarray, system: Dynamics, margin: float, share: float) -> float:
-        """The sum of a row's other edges that uses up at most ``share`` of the margin."""
-        contour, ones = system.target(margin) + share * margin, np.ones(len(diagonal))
+    def room(self, diagonal: np.ndarray, system: Dynamics, margin: float, slack: float) -> float:
+        """The sum of a row's other edges that moves no eigenvalue ``slack`` past the margin."""
+        contour, ones = system.target(margin) + slack, np.ones(len(diagonal))
         norms = [
             np.abs(spsolve(sparse.diags_array(contour - side * diagonal) - self.matrix, ones)).max()
             for side in ((1, -1) if system.discrete else (1,))

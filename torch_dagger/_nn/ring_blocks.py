@@ -7,6 +7,7 @@ import torch
 from .._algorithm.ring import ring_edges
 from .._matrix.convert import from_edges, precision_of, to_edges
 from .constraints import constrain
+from .gate_blocks import A_DRAW
 
 
 def ring_weight(
@@ -24,7 +25,7 @@ def ring_weight(
     if not weight.any():
         raise ValueError(
             "the weight is all zeros, and a ring runs along the edges it finds; draw the weights "
-            "first, with torch.nn.init.normal_ for example"
+            f"first, with {A_DRAW}"
         )
     blocks = []
     for block in substrate.split(weight.shape[1]):

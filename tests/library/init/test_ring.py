@@ -104,9 +104,9 @@ def test_the_margin_holds_with_any_diagonal(dynamics, margin):
         values = np.linalg.eigvals(after)
         bound = abs(values).max() if dynamics == "discrete" else values.real.max()
         gap = (dynamics != "continuous") - bound
-        assert gap > 0.99 * margin
+        assert gap > margin - 1e-6
         if dynamics != "discrete" and (np.sign(after - np.diag(after.diagonal())) >= 0).all():
-            assert gap < 1.01 * margin
+            assert gap < margin + 1e-6
 
 
 @pytest.mark.parametrize("dynamics", ["discrete", "leaky"])
