@@ -86,8 +86,9 @@ def _recurrent_weights(model: nn.Module) -> Iterator[tuple[str, Tensor, str]]:
         if isinstance(part, NonNormalRNN):
             names.append(f"{prefix}weight_hh")
         elif isinstance(part, DaggerRNN):
-            weights = part.recurrent_weights()
-            held |= {f"{prefix}module.{h.name}": (weights[h.name], h.dynamics) for h in part._held}
+            for each, weight in zip(part._held, part.recurrent_weights().values(), strict=True):
+                oriented = weight.T if each.transposed else weight
+                held[f"{prefix}module.{each.name}"] = oriented, each.dynamics
     for name in dict.fromkeys([*names, *held]):
         if name in held:
             yield name, *held[name]

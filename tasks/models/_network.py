@@ -48,7 +48,13 @@ def build_network(
         _fill_input(network, init, align_input, input_scale, dynamics)
     if cell == "orthogonal":
         return orthogonal(network, "weight_hh", orthogonal_map="cayley")
-    return network if pattern is None else DaggerRNN(network, initialize=False)
+    if pattern is None:
+        return network
+    if init != "ring":
+        return DaggerRNN(network, initialize=False)
+    wrapped = DaggerRNN(network, init="ring", initialize=False, **init_options)
+    wrapped._initialize = True  # the ring is there already, but reset_parameters is to make it anew
+    return wrapped
 
 
 def _fill_input(network: Any, init: Init, align: bool, scale: float, dynamics: str) -> None:

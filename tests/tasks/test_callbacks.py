@@ -7,6 +7,7 @@ from pytorch_lightning import LightningModule, Trainer
 from pytorch_lightning.loggers import CSVLogger
 from torch import nn
 
+from torch_dagger import DaggerRNN
 from torch_dagger_tasks.callbacks import SpectrumMonitor
 from torch_dagger_tasks.data import AddingTask
 from torch_dagger_tasks.models import SequenceModel
@@ -61,6 +62,23 @@ def test_starts_at_the_known_figures(tmp_path, options, radius, gain):
     start = logged(model, tmp_path)[0]
     assert start["spectral_radius"] == pytest.approx(radius, abs=1e-4)
     assert gain is None or start["peak_gain"] == pytest.approx(gain, rel=1e-4)
+
+
+class RowsSend(nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.gates = nn.Parameter(torch.randn(2, 6) / 4)
+
+    def forward(self, inputs):
+        return (inputs @ self.gates,)
+
+
+@pytest.mark.filterwarnings("ignore:You passed in a `val_dataloader`")
+def test_reads_the_gate_blocks_of_a_transposed_weight(tmp_path):
+    torch.manual_seed(0)
+    network = DaggerRNN(RowsSend(), weights="gates", transposed=True, initialize=False)
+    radius = max(torch.linalg.eigvals(b).abs().max() for b in network.module.gates.data.split(2, 1))
+    assert logged(OwnModel(network), tmp_path)[0]["spectral_radius"] == pytest.approx(radius)
 
 
 @pytest.mark.filterwarnings("ignore:You passed in a `val_dataloader`")

@@ -53,8 +53,48 @@ def test_inits_have_their_radius(options, radius):
     assert torch.linalg.eigvals(weight).abs().max() == pytest.approx(radius, abs=1e-4)
 
 
+@pytest.mark.parametrize("options", [{}, {"cell": "rate", "activation": "relu"}])
+def test_the_ring_is_orthogonal_under_a_pattern_and_again_after_a_reset(options):
+    model = build(init="ring", density=0.6, **options)
+    first = recurrent(model)
+    model.network.reset_parameters()
+    second = recurrent(model)
+    assert torch.equal(first.sign(), second.sign()) and not torch.equal(first, second)
+    for weight in (first, second, build(init="ring", **options).network.weight_hh.detach()):
+        np.testing.assert_allclose(weight.T @ weight, np.eye(16), atol=1e-3)
+
+
+def test_the_published_dale_inits_are_balanced_at_their_radius():
+    colei, song = (recurrent(build(init=init, density=1.0)) for init in ("colei", "song"))
+    assert abs(colei.sum()) < 1e-4 < 0.1 < colei.sum(1).abs().max()
+    assert song.sum(1).abs().max() < 1e-5
+    for weight in (colei, song):
+        assert torch.linalg.eigvals(weight).abs().max() == pytest.approx(1.5, abs=1e-4)
+
+
+def test_a_given_pattern_keeps_its_edges_and_its_signs_or_draws_them():
+    counts = np.random.default_rng(0).poisson(1.0, (16, 16))
+    drawn = recurrent(build(init="pattern", pattern=counts)).numpy()
+    assert ((drawn != 0) == (counts != 0)).all() and (drawn < 0).any(0).sum() == 3
+    assert np.ptp(drawn[drawn > 0] / counts[drawn > 0]) < 1e-6
+    assert (recurrent(build(pattern=-drawn)).sign().numpy() == -np.sign(drawn)).all()
+    with pytest.raises(ValueError, match="hidden_size=4"):
+        build(pattern=np.ones((4, 4)))
+
+
+def test_the_recurrent_rate_is_for_the_recurrent_weights_and_their_bias():
+    model = build(AddingTask, cell="nnrnn", learning_rate=0.1, recurrent_rate=0.1)
+    before = {name: value.detach().clone() for name, value in model.named_parameters()}
+    fit(model, AddingTask(length=4, train_size=32), 1)
+    # Adam's first step is as long as its rate.
+    moved = {name: (value - before[name]).abs().max() for name, value in model.named_parameters()}
+    expected = {"weight_ih": 0.1, "bias": 0.01, "angles": 0.01, "triangle": 0.01, "skew": 0.001}
+    for name, rate in expected.items():
+        assert moved[f"network.{name}"].item() == pytest.approx(rate, rel=1e-3)
+
+
 def test_constrained_models_of_one_seed_share_a_dale_pattern():
-    inits = ["default", "random", "orthogonal", "dagger", "dagger-path"]
+    inits = ["default", "random", "orthogonal", "dagger", "dagger-path", "colei", "song"]
     first, *others = [recurrent(build(init=init, density=0.4)).sign() for init in inits]
     assert all(torch.equal(first, other) for other in others)
     assert (first[:, :13] >= 0).all() and (first[:, 13:] <= 0).all()
