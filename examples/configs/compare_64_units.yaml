@@ -1,5 +1,4 @@
-# The comparison in docs/training.md. A run's model takes its options from `model`, then its
-# column's `model`, then its row, then its column's `rows`; there, null leaves the row out.
+# Short tasks at 64 units, for `torch-dagger-tasks compare --config`; docs/tasks.md has the layout.
 # Input scales, radii and beta come from pilots on other seeds, scored on validation data.
 version: 1
 model: { hidden_size: 64, schedule: trapezoid, input_scale: 2.5 }

@@ -1,4 +1,4 @@
-# `compare --quick`: a taste of full.yaml, which explains the layout. It needs no data.
+# `compare --quick`: a taste of full.yaml, which needs no data.
 version: 1
 model: { hidden_size: 32, schedule: trapezoid, input_scale: 2.5 }
 data: { batch_size: 32, eval_size: 256 }
@@ -14,6 +14,7 @@ tables:
     random: { init: random, density: 0.3 }
     orthogonal: { init: orthogonal, density: 0.3 }
     DAGGER path: { init: dagger-path, align_input: true, density: 0.3 }
+    ring: { init: ring, density: 0.3, recurrent_rate: 0.1 }
 
 columns:
   copy 15 (modReLU):
