@@ -2,7 +2,8 @@
 
     python examples/connectome_rnn.py CONNECTOME [TABLE_OF_TRANSMITTERS]
 
-The network's weights are dense in memory, so this suits up to a few thousand neurons.
+The network's weights are dense in memory, so this suits up to a few thousand neurons. For a whole
+brain see larva_digits.py.
 """
 
 import sys
