@@ -94,7 +94,7 @@ class TaskModule(pl.LightningModule):
 
     def _make_hparams_plain(self) -> None:
         self.hparams.update(plain(self.hparams))
-        self._hparams_initial = type(self.hparams)(plain(self._hparams_initial))
+        self._hparams_initial.update(plain(self._hparams_initial))
 
 
 def _with_plain_settings(checkpoint: dict[str, Any]) -> dict[str, Any]:

@@ -109,7 +109,7 @@ def _check_column(name: str, settings: Any, rows: list[tuple[str, str]]) -> None
 
 def _read_rates(column: str, table: str, given: Any) -> list[Rates]:
     """One list for the column, or one for each table."""
-    listed = given.get(table) if isinstance(given, dict) else given
+    listed: Any = given.get(table) if isinstance(given, dict) else given
     try:
         # YAML reads 1e-3 as text.
         rates = [Rates(*map(float, x if isinstance(x, list) else [x])) for x in listed]

@@ -103,7 +103,8 @@ def _unit_input(input: Any, n: int) -> np.ndarray:
 
 def _covariance_roots(step: np.ndarray, input: np.ndarray, dynamics: str) -> list[np.ndarray]:
     """R with RᵀR = S, and with RᵀR = N. Each round doubles the number of terms in the sums."""
-    roots, power = [input[None], np.eye(len(step))], step
+    roots: list[Any] = [input[None], np.eye(len(step))]
+    power = step
     for _ in range(_MAX_DOUBLINGS):
         if (size := np.linalg.norm(power)) < _RESOLUTION:
             return roots
