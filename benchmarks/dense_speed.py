@@ -1,4 +1,4 @@
-"""DAGGER against the literal version at n = 300, and against one eigvals at n = 2048."""
+"""DAGGER against the literal version at n = 300, and against orthogonal_ from 128 to 2,048."""
 
 import numpy as np
 import torch
@@ -15,27 +15,23 @@ def on_substrates(method, count):
     return lambda: method(next(substrates), 2.0)
 
 
-def on_weights(method, count):
+def on_weights(method, n, count):
     torch.manual_seed(0)
-    weights = iter([torch.nn.RNNCell(1, 2048).weight_hh for _ in range(count)])
+    weights = iter([torch.nn.RNNCell(1, n).weight_hh for _ in range(count)])
     return lambda: method(next(weights))
-
-
-def eigvals(weight):
-    return np.linalg.eigvals(weight.detach().numpy())
 
 
 if __name__ == "__main__":
     ratios = []
     for _ in range(3):  # in turns, since a call this short feels every drift in the machine's speed
-        literal = show("n = 300, literal", measure(on_substrates, literal_dagger, 3, repeats=3))
+        literal = show("n = 300, literal", measure(on_substrates, literal_dagger, 1))
         ours = show("n = 300, dagger", measure(on_substrates, dagger, 30, repeats=30))
         ratios.append(literal / ours)
     print(f"dagger is {np.median(ratios):.1f} times faster (rounds: {np.round(ratios, 1)})\n")
 
-    solve = show("n = 2048, numpy.linalg.eigvals", measure(on_weights, eigvals, 3, repeats=3))
-    orthogonal = show(
-        "n = 2048, orthogonal_", measure(on_weights, torch.nn.init.orthogonal_, 3, repeats=3)
-    )
-    ours = show("n = 2048, dagger_", measure(on_weights, dagger_, 3, repeats=3))
-    print(f"dagger_ takes {ours / solve:.2f} of eigvals, {ours / orthogonal:.1f} times orthogonal_")
+    for n, count in (128, 31), (256, 31), (512, 15), (2048, 7):
+        orthogonal, ours = (
+            show(f"n = {n}, {init.__name__}", measure(on_weights, init, n, count, repeats=count))
+            for init in (torch.nn.init.orthogonal_, dagger_)
+        )
+        print(f"dagger_ takes {ours / orthogonal:.1f} times as long")
