@@ -94,7 +94,7 @@ def _read_npz(file: IO[bytes], key: str | None) -> Entries:
         for name, (shape, dtype) in headers.items():
             if dtype.hasobject:
                 entries.notes.append(f"ignored {name!r}, which is pickled; save it with dtype=str")
-            elif name in NAME_KEYS or (name != METADATA and shape[:1] == (entries.size,)):
+            elif name in NAME_KEYS or (name != METADATA and math.prod(shape) == entries.size):
                 lists[name] = load(name)
     return named(entries, lists)
 

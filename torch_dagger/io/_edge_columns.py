@@ -70,7 +70,7 @@ def find_roles(table: Table, layout: Layout, columns: Columns) -> Roles:
         sender, receiver = (require_column(header, name) for name in ends)
         weight = pick(header, columns.weight, WEIGHTS)
     else:
-        counted = not layout.header or is_count(header[first:]) or not any(header[:-1])
+        counted = not layout.header or is_count(header[first : first + 2]) or not any(header[:-1])
         if not (counted or columns.header or (columns.sender and columns.receiver)):
             raise LineError(
                 line,
@@ -80,7 +80,14 @@ def find_roles(table: Table, layout: Layout, columns: Columns) -> Roles:
         sender = require_column(header, columns.sender) if columns.sender else first
         receiver = require_column(header, columns.receiver) if columns.receiver else first + 1
         weight = pick(header, columns.weight, WEIGHTS)
-        if weight is None and columns.weight is None and counted and first + 2 < len(header):
+        third = header[first + 2 : first + 3]
+        if (
+            weight is None
+            and columns.weight is None
+            and counted
+            and third
+            and third[0][-1:].isdigit()
+        ):
             weight = first + 2
     transmitter = pick(header, columns.transmitter, TRANSMITTERS)
     if len({sender, receiver, weight}) < 3 or receiver >= len(header):

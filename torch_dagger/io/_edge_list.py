@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ._cells import LineError, listing, looks_numeric, trim
+from ._cells import LineError, is_missing, listing, looks_numeric, trim
 from ._edge_columns import Columns, Roles, find_roles
 from ._headings import is_count
 from ._layout import Layout
@@ -27,6 +27,8 @@ def read_edge_list(table: Table, layout: Layout, columns: Columns, decimal: str 
     units.put_in_order(entries, table.typed)
     if units.words:
         drop_totals(entries)
+    if units.words and not table.typed:
+        _check_strays(entries, roles, set(units.words))
     return entries
 
 
@@ -102,6 +104,26 @@ def _first_fault(*readers: Callable[[], np.ndarray]) -> list[np.ndarray]:
     if faults:
         raise min(faults, key=lambda fault: fault.line)
     return arrays
+
+
+def _check_strays(entries: Entries, roles: Roles, words: set[str]) -> None:
+    """Lines further down that are no edges, though they have the cells for one."""
+    labels = entries.labels or []
+    if marks := words & {"#", "%"}:
+        raise ValueError(f"there is a comment ({listing(marks)}) among the edges; delete it")
+    headings = [roles.header[roles.sender], roles.header[roles.receiver]]
+    if words.issuperset(headings):
+        sender, receiver = map(labels.index, headings)
+        touched = np.isin(entries.row, [sender, receiver]) | np.isin(
+            entries.column, [sender, receiver]
+        )
+        if ((entries.row == sender) & (entries.column == receiver))[touched].all():
+            entries.remove([sender, receiver])
+            entries.notes.append("left out the header where it is repeated")
+    if len(words) < len(labels) and all(map(is_missing, words)):
+        entries.notes.append(
+            f"{listing(words)} is read as a unit; delete its rows if it means none"
+        )
 
 
 def _check_first_row(entries: Entries, table: Table, start: int) -> None:

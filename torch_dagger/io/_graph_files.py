@@ -22,7 +22,7 @@ def load_graph(source: Source, encoding: str | None) -> Any:
     encoding = source.encoding(encoding)
     content: Any = source.file.read(MAX_GRAPH_BYTES + 1)
     check_bytes(len(content), "the graph's text", MAX_GRAPH_BYTES)
-    if source.format != ".graphml":  # XML states its own encoding
+    if source.format != ".graphml" or encoding.startswith(("utf-16", "utf-32")):  # or XML states it
         content = io.TextIOWrapper(io.BytesIO(content), encoding, "surrogateescape").read()
     if isinstance(content, str) and not content.isascii():
         for number, line in enumerate(content.split("\n"), 1):
@@ -51,8 +51,10 @@ def load_graph(source: Source, encoding: str | None) -> Any:
         ) from error
 
 
-def _graphml(nx: Any, content: bytes) -> Any:
-    if b"<!ENTITY" in content.replace(b"\0", b""):
+def _graphml(nx: Any, content: str | bytes) -> Any:
+    if isinstance(content, str):
+        content = re.sub(r"^\s*<\?xml.*?\?>", "", content).encode()
+    if b"<!ENTITY" in content:
         raise ValueError("the file declares XML entities, which can unpack without limit")
     graphs = list(nx.GraphMLReader(force_multigraph=True)(path=io.BytesIO(content)))
     if len(graphs) > 1:

@@ -30,7 +30,8 @@ def guess_kind(rows: Rows, top: bool | None, side: bool | None, spaced: bool) ->
     # An edge list rarely spends a row on a weight of zero, and a matrix rarely has none.
     has_zero = any(_is_zero(cells[2]) for cells in body if len(cells) > 2)
     if is_wide:
-        return None if top and side and len(data) > len(rows[0]) - 1 and not fits else "matrix"
+        is_tall = top and side and len(data) >= len(rows[0]) and not fits
+        return None if is_tall and not has_zero else "matrix"
     if not fits:
         return None if top and side and has_zero else "edges"
     has_floats = any(looks_numeric(c) and not c.isdigit() for cells in data for c in cells[:2])

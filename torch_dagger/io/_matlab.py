@@ -48,10 +48,12 @@ def read_mat(file: IO[bytes], key: str | None) -> Entries:
     entries = to_entries(fields[key] if key in fields else load(key), metadata)
     if key in fields:
         entries.notes.append(f"read the field {key!r}")
-    owner = key.rpartition(".")[0]
-    lists = {name: value for name, value in fields.items() if name.rpartition(".")[0] == owner}
-    for name, (shape, _) in variables.items():
-        if name in NAME_KEYS or (name != METADATA and math.prod(shape) == entries.size):
+    lists = {
+        name: value for name, value in fields.items() if key.startswith(name.rpartition(".")[0])
+    }
+    for name, (shape, kind) in variables.items():
+        fits = name in NAME_KEYS or (name != METADATA and math.prod(shape) == entries.size)
+        if fits and kind.startswith(("cell", "char", *_MATLAB_NUMBERS)):
             lists[name] = load(name)
     return named(entries, lists)
 

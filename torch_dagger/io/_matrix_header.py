@@ -13,6 +13,7 @@ from ._table import Rows
 CORNERS = {"senders": "pre/post", "receivers": "post/pre"}
 _MAX_TITLE_ROWS = 30
 _MAX_GROUP_COLUMNS = 3
+_MAX_EDGE_COLUMNS = 12
 
 
 def find_matrix_header(rows: Rows, start: int) -> int | None:
@@ -78,6 +79,8 @@ def _heads_matrix(cells: list[str], below: Rows) -> bool:
         )
     if _is_data(cells) and not stated_rows(cells[0]) and _may_be_weights(cells, below):
         return False
+    if _may_be_numbered_edges(cells, below):
+        return False
     is_pivot = role_of(cells[0]) and not find_ends(cells)
     if len(cells) <= 3 and cells[0] and len(below) > len(cells) and not is_pivot:
         return False
@@ -97,9 +100,17 @@ def _may_be_weights(cells: list[str], below: Rows) -> bool:
         return True
     if corner:
         return not are_ids(numbers) and not any(looks_numeric(row[0]) for row in below)
-    if is_count(numbers, ["0"]):  # pandas numbers the columns of an edge list too
-        return len(numbers) <= 3 or len(below) > len(numbers)
     return has_blank_diagonal([cells, *below])
+
+
+def _may_be_numbered_edges(cells: list[str], below: Rows) -> bool:
+    """pandas numbers the rows and columns of an edge list too, with the same numbers."""
+    names = [whole_id(cell) for cell in cells[1:]]
+    if cells[0] or len(names) > _MAX_EDGE_COLUMNS:
+        return False
+    if len(below) <= len(names):
+        return is_count(names, ["0"]) and len(names) <= 3
+    return is_count(names[:2], ["0"]) or is_count([row[0] for row in below], ["0"])
 
 
 def has_blank_diagonal(rows: Rows) -> bool:

@@ -1,16 +1,13 @@
 """A file's bytes, unpacked, and the format that they show."""
 
-import bz2
 import codecs
-import gzip
 import io
-import lzma
 import re
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path, PurePath
 from typing import IO, Any
 
@@ -21,7 +18,8 @@ ARRAY_SUFFIXES = (".npy", ".npz", ".mtx", ".mat")
 GRAPH_SUFFIXES = (".graphml", ".gml", ".net", ".edgelist")
 ARROW_SUFFIXES = (".parquet", ".feather")
 
-_PACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d(1AY|\x17rE)": bz2, rb"\xfd7zXZ": lzma}
+# By name, as some builds of Python lack the last two.
+_PACKERS = {rb"\x1f\x8b": "gzip", rb"BZh\d(1AY|\x17rE)": "bz2", rb"\xfd7zXZ": "lzma"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -108,8 +106,11 @@ def open_source(path: Path, key: str | None = None) -> Iterator[Source]:
             if source.format == ".zip":
                 source = _open_member(source, stack)
             yield source
-        except (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-            if getattr(error, "errno", None):  # the system's own errors; unpackers set none
+        except Exception as error:
+            from_unpacker = type(error).__module__ in ("zlib", "_lzma", "zipfile")
+            # The system's own errors have a number; those of gzip and bz2 have none.
+            is_short = isinstance(error, EOFError | OSError) and not getattr(error, "errno", None)
+            if not (from_unpacker or is_short):
                 raise
             raise ValueError(f"the file is damaged or cut short ({error})") from error
 
@@ -142,7 +143,7 @@ def _start(file: Any) -> bytes:
 def _recognise(file: Any, name: PurePath, key: str | None, stack: ExitStack) -> Source:
     for signature, packer in _PACKERS.items():
         if re.match(signature, _start(file)):
-            file = stack.enter_context(io.BufferedReader(packer.open(file)))
+            file = stack.enter_context(io.BufferedReader(import_module(packer).open(file)))
             break
     start = _start(file)
     text = start.decode(_marked_encoding(start) or "latin-1", "ignore")

@@ -79,6 +79,8 @@ def test_an_untidy_file_reads_like_the_clean_one(read, content):
         ("pre,post,size\na,b,3\n", "'size' holds numbers.*weight="),
         ("pre,post,weight,weight\na,b,1,2\n", "two columns are named 'weight'"),
         ("1,2,5\n2,3,1\n3,1,4\n", "line 1: .*edge list or a small matrix.*layout="),
+        ("# a\nb 2\nc 3\n# b\nc 1\n", "a comment .* among the edges"),
+        (",2,0,1\n0,1,7,8\n1,2,8,7\n2,3,7,9\n3,4,9,7\n", "cannot tell the sender"),
         ("pre,post,weight\n", "no edges"),
         ("\n\n", "empty"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cut short"),
