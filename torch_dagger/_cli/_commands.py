@@ -2,34 +2,36 @@
 
 import warnings
 from argparse import Namespace
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from .._algorithm.order import backward_fraction, find_order
-from .._algorithm.pipeline import dagger
+from .._algorithm.pipeline import Result, dagger
 from .._algorithm.rescale import DiagonalError
 from .._matrix.convert import to_edges
 from .._matrix.dynamics import get_dynamics
 from .._matrix.edges import Edges
+from .._matrix.threads import threads_for
 from ..io import Network, read_network
 from ..io._write import check_output, check_path, labels_beside, write_checked
 from ._arguments import METHOD, READING
+from ._background import Report
 from ._findings import describe_fall, describe_symmetry, describe_unreached, unreached_outputs
 from ._measures import Meter, Summary
 from ._pathway import pick_pathway, table_of_signs
-
-Report = Callable[[str], None]
 
 SUMMARY_VERSION = 1
 
 
 def inspect(arguments: Namespace, progress: Report) -> Summary:
     network, edges, meter = _load(arguments, progress)
-    progress("ordering units")
-    return _describe(network, edges, find_order(edges, arguments.ordering), meter)
+    with threads_for(edges.dense_units):
+        of_input = meter.start_on_input(edges)
+        progress("ordering units")
+        order = find_order(edges, arguments.ordering)
+        return _describe(network, edges, order, meter, *of_input(progress))
 
 
 def reweight(arguments: Namespace, progress: Report) -> Summary:
@@ -41,37 +43,18 @@ def reweight(arguments: Namespace, progress: Report) -> Summary:
     beside = labels_beside(network, output)
     if beside:
         _check_not_an_input(beside, arguments)
-    outputs = meter.pathway.outputs
-    if outputs is not None and len(unreached_outputs(edges, meter.pathway, network.labels)) == len(
-        outputs
-    ):
-        raise ValueError(
-            "no path leads from the inputs to any output; choose other units, "
-            "or check that the senders and receivers are the right way round"
+    with threads_for(edges.dense_units):
+        of_input = meter.start_on_input(edges)
+        result = _run_dagger(network, edges, meter)
+        after = to_edges(result.matrix)
+        # The scale stays 1 where none reaches the margin.
+        measures = meter.measure(
+            after, "the result", None if result.scale == 1 else arguments.margin
         )
-    options = {name: value for name in METHOD if (value := getattr(arguments, name)) is not None}
-    try:
-        result = dagger(
-            network.matrix,
-            dynamics=meter.dynamics.name,
-            margin=arguments.margin,
-            ordering=arguments.ordering,
-            generator=arguments.seed,
-            progress=progress,
-            **(vars(meter.pathway) if meter.pathway else {}),
-            **options,
-        )
-    except DiagonalError as error:
-        raise ValueError(meter.explain(error, edges)) from error
-
-    summary = _describe(network, edges, result.order, meter)
+        summary = _describe(network, edges, result.order, meter, *of_input(progress))
     if summary["self_loops"] and meter.dynamics.name != "continuous":
         summary["notes"].append("self-loops are not rescaled; --drop-self-loops leaves them out")
-    after = to_edges(result.matrix)
-    # The scale stays 1 where none reaches the margin.
-    margin = None if result.scale == 1 else arguments.margin
-    summary["after"] = meter.measure(after, "the result", margin)
-    summary["after"]["backward_fraction"] = backward_fraction(after, result.order)
+    summary["after"] = measures | {"backward_fraction": backward_fraction(after, result.order)}
     progress("writing")
     write_checked(replace(network, matrix=result.matrix), output, layout)
     summary["output"] = {
@@ -82,6 +65,31 @@ def reweight(arguments: Namespace, progress: Report) -> Summary:
     }
     summary |= {name: getattr(result, name) for name in ("beta", "budget", "w2", "scale")}
     return summary | {"findings": describe_fall(summary) + describe_symmetry(edges, after)}
+
+
+def _run_dagger(network: Network, edges: Edges, meter: Meter) -> Result:
+    arguments, pathway = meter.arguments, meter.pathway
+    unreached = unreached_outputs(edges, pathway, network.labels)
+    if pathway.outputs is not None and len(unreached) == len(pathway.outputs):
+        raise ValueError(
+            "no path leads from the inputs to any output; choose other units, "
+            "or check that the senders and receivers are the right way round"
+        )
+    options = {name: value for name in METHOD if (value := getattr(arguments, name)) is not None}
+    try:
+        return dagger(
+            network.matrix,
+            dynamics=meter.dynamics.name,
+            margin=arguments.margin,
+            inputs=pathway.inputs,
+            outputs=pathway.outputs,
+            ordering=arguments.ordering,
+            generator=arguments.seed,
+            progress=meter.progress,
+            **options,
+        )
+    except DiagonalError as error:
+        raise ValueError(meter.explain(error, edges)) from error
 
 
 def _check_not_an_input(output: Path, arguments: Namespace) -> None:
@@ -111,9 +119,15 @@ def _load(arguments: Namespace, progress: Report) -> tuple[Network, Edges, Meter
     return network, edges, Meter(dynamics, pathway, arguments, progress)
 
 
-def _describe(network: Network, edges: Edges, order: np.ndarray, meter: Meter) -> Summary:
+def _describe(
+    network: Network,
+    edges: Edges,
+    order: np.ndarray,
+    meter: Meter,
+    before: Summary,
+    rescaled: Summary | None,
+) -> Summary:
     backward = {"backward_fraction": backward_fraction(edges, order)}
-    before, rescaled = meter.of_input(edges)
     summary: Summary = {
         "version": SUMMARY_VERSION,
         "input": {

@@ -4,7 +4,7 @@ import math
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .._algorithm.rescale import DiagonalError, rescale_edges
@@ -12,11 +12,13 @@ from .._matrix.dynamics import Dynamics
 from .._matrix.edges import Edges
 from .._spectral import spectral_bound
 from .._spectral.peak import find_peak
+from ._background import Report, in_background
 from ._pathway import Pathway
 
 Summary = dict[str, Any]
 
 _ROUNDING = 1e-13  # a smaller margin may be none
+_WORTH_A_THREAD = 200_000
 
 
 @dataclass
@@ -24,9 +26,17 @@ class Meter:
     dynamics: Dynamics
     pathway: Pathway
     arguments: Namespace
-    progress: Callable[[str], None]
+    progress: Report
 
-    def of_input(self, edges: Edges) -> tuple[Summary, Summary | None]:
+    def start_on_input(self, edges: Edges) -> Callable[[Report], tuple[Summary, Summary | None]]:
+        """What gives the input's measures. A large network's are found in the meantime."""
+
+        def work(progress: Report) -> tuple[Summary, Summary | None]:
+            return replace(self, progress=progress)._of_input(edges)
+
+        return in_background(work) if edges.weights.size >= _WORTH_A_THREAD else work
+
+    def _of_input(self, edges: Edges) -> tuple[Summary, Summary | None]:
         """As read, and scaled to the margin, which is the fair "before" for unstable counts."""
         self.progress("rescaling the input")
         try:

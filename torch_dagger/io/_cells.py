@@ -43,6 +43,12 @@ def trim(cell: str) -> str:
     return cell.strip()
 
 
+def are_plain(cells: Sequence[str]) -> bool:
+    """Whether cells hold ASCII letters and digits alone, so that none needs cleaning."""
+    joined = "".join(cells)
+    return joined.isascii() and joined.encode().isalnum() and all(cells)
+
+
 def cell_text(value: object) -> str:
     """A typed value, from a worksheet or a Parquet column, as a table of text would have it."""
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:

@@ -6,12 +6,21 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ._cells import LineError, are_ids, listing, looks_numeric, read_name, whole_id, whole_ids
+from ._cells import (
+    LineError,
+    are_ids,
+    are_plain,
+    listing,
+    looks_numeric,
+    read_name,
+    whole_id,
+    whole_ids,
+)
 from ._headings import IDS, find_column, is_count
-from ._network import Entries
+from ._network import Entries, numbered_labels
 from ._neurons import header_position
 from ._open import FilePath, as_table, opened
-from ._table import Row, Table, is_blank, trimmed
+from ._table import Row, Table, trimmed
 
 _POSITIONS = ("index", "idx", "row", "matrix_index", "position")
 _DEFAULT_HEADERS = (["0"], ["x"], ["V1"], ["", "0"], ["", "x"], ["", "V1"])  # of pandas and R
@@ -38,7 +47,7 @@ def given_labels(
 
 def read_labels(table: Table, size: int) -> list[str]:
     """Names, one to a line or all on one; or a table of them, perhaps with their positions."""
-    filled = ((line, trimmed(cells)) for line, cells in table.rows_from(0) if not is_blank(cells))
+    filled = ((line, row) for line, cells in table.rows_from(0) if (row := trimmed(cells)))
     rows = list(islice(filled, 2 * size + 20))
     if len(rows) == 1 and size > 1:
         line, cells = rows[0]
@@ -66,8 +75,10 @@ def read_labels(table: Table, size: int) -> list[str]:
     position, name = find_column(header, _POSITIONS), find_column(header, IDS)
     if name is None:
         name, position = _guess_columns(columns, position)
-    names = list(map(read_name, columns[name], (line for line, _ in rows)))
-    names = names if table.typed else whole_ids(names)
+    names = columns[name]
+    if not are_plain(names):
+        names = list(map(read_name, names, (line for line, _ in rows)))
+        names = names if table.typed else whole_ids(names)
     return names if position is None else _placed(names, columns[position], rows)
 
 
@@ -109,6 +120,8 @@ def _guess_columns(columns: list[list[str]], position: int | None) -> tuple[int,
 
 
 def _placed(names: list[str], positions: list[str], rows: list[Row]) -> list[str]:
+    if positions == numbered_labels(len(names)):
+        return names
     positions = list(map(whole_id, positions))
     base = 0 if "0" in positions else 1
     labels = [""] * len(names)

@@ -77,7 +77,11 @@ def _heads_edges(rows: Rows, sender: str | None, receiver: str | None) -> bool:
         return False
     # A title split at its spaces, "Edges from A to B", is above the header or wider than the rows.
     for row in below[:3]:
-        if row != cells and not any(map(looks_numeric, row)) and find_ends(row[:200], sender, receiver):
+        if (
+            row != cells
+            and not any(map(looks_numeric, row))
+            and find_ends(row[:200], sender, receiver)
+        ):
             return False
     return not ("from" in cells and len(cells) > max(map(len, below), default=len(cells)) + 1)
 

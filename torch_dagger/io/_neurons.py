@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._cells import LineError, listing, read_name, trim, whole_id
+from ._cells import LineError, are_plain, listing, read_name, trim, whole_id
 from ._headings import IDS, TRANSMITTERS, find_column, heading, is_unnamed
 from ._network import Entries, numbered_labels
 from ._open import FilePath, open_table
@@ -72,25 +72,34 @@ def read_neuron_column(
     def find_unit(cell: str, line: int) -> int:
         return units.get(whole_id(read_name(cell, line)), -1) if trim(cell) else -1
 
-    found: dict[int, str] = {}
+    codes: dict[str, int] = {}
     seen: list[str] = []
+    parts = [np.zeros((3, 0), dtype=int)]
     for batch in table.batches_from(start + 1, width, {column, *id_columns}):
-        cells = batch.text(column)
-        texts = [trim(value) for value in cells.values]
+        texts = batch.text(column).read(
+            lambda cell, _: codes.setdefault(trim(cell), len(codes)), {}, int
+        )
         for ids in map(batch.text, id_columns):
             seen = seen or ids.values
-            named = ids.read(find_unit, units, np.int32)
-            ours = named >= 0
-            for unit, code, line in zip(
-                *(a[ours].tolist() for a in (named, cells.codes, batch.lines)), strict=True
-            ):
-                earlier, text = found.setdefault(unit, texts[code]), texts[code]
-                if earlier.casefold() != text.casefold():
-                    raise LineError(
-                        line, f"{labels[unit]!r} has {text!r}, but had {earlier!r} above"
-                    )
-    _check_names_a_unit(bool(found), seen, labels)
-    return [found.get(unit, "") for unit in range(len(labels))]
+            if are_plain(ids.values):
+                named = np.array([units.get(name, -1) for name in ids.values])[ids.codes]
+            else:
+                named = ids.read(find_unit, units, int)
+            parts.append(np.stack([named, texts, batch.lines])[:, named >= 0])
+    named, texts, lines = np.concatenate(parts, axis=1)
+    _check_names_a_unit(bool(named.size), seen, labels)
+
+    values = [*codes, ""]
+    first = np.full(len(labels), -1)
+    found, places = np.unique(named, return_index=True)
+    first[found] = texts[places]
+    for at in np.flatnonzero(texts != first[named]):
+        text, earlier = values[texts[at]], values[first[named[at]]]
+        if text.casefold() != earlier.casefold():
+            raise LineError(
+                lines[at], f"{labels[named[at]]!r} has {text!r}, but had {earlier!r} too"
+            )
+    return [values[code] for code in first.tolist()]
 
 
 def _id_columns(header: list[str], value: int) -> list[int]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._cells import LineError, trim
+from ._cells import LineError, are_plain, trim
 
 Row = tuple[int, list[str]]
 Rows = list[list[str]]
@@ -114,7 +114,9 @@ def is_blank(cells: Iterable[str]) -> bool:
     return not any(map(trim, cells))
 
 
-def trimmed(cells: Iterable[str]) -> list[str]:
+def trimmed(cells: list[str]) -> list[str]:
+    if are_plain(cells):
+        return cells
     cells = [trim(cell) for cell in cells]
     while cells and not cells[-1]:
         cells.pop()

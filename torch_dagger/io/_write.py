@@ -18,7 +18,7 @@ from scipy import sparse
 
 from .._support import atomic_path, require
 from ._arrow_files import write_arrow
-from ._cells import defuse, read_name
+from ._cells import are_plain, defuse, read_name
 from ._matrix_header import CORNERS
 from ._network import LAYOUTS, ORIENTATIONS, Network, check_choice, numbered_labels
 from ._sheet import MAX_SHEET_ROWS, write_sheet
@@ -133,7 +133,8 @@ def check_output(network: Network, path: Path, layout: str | None) -> str:
         raise ValueError("the weights must be real numbers")
     if len(set(network.labels)) < size:
         raise ValueError("two units have the same label")
-    for label in network.labels:
+    plain = set(map(type, network.labels)) == {str} and are_plain(network.labels)
+    for label in () if plain else network.labels:
         if not _survives(label):
             raise ValueError(
                 f"the label {label!r} would not read back; "
@@ -240,5 +241,8 @@ def _write_array(
         # As numpy.savez_compressed does it, at a level that is several times as fast.
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             for name, array in arrays.items():
-                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                # Counts shrink severalfold; other weights take long and shrink by a tenth.
+                is_noise = name == "data" and (array[:1000] % 1).any()
+                entry = zipfile.ZipInfo("data.npy") if is_noise else f"{name}.npy"
+                with archive.open(entry, "w", force_zip64=True) as member:
                     np.save(member, array)

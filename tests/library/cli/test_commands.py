@@ -167,6 +167,13 @@ def test_a_gain_that_cannot_be_measured_does_not_cost_the_result(summarise, monk
     assert read_network("out.csv").matrix.nnz == summary["edges"]
 
 
+def test_measuring_the_input_on_a_thread_changes_nothing(summarise, monkeypatch):
+    lines = "reweight worm.csv -o out.csv", "inspect loops.csv"
+    expected = list(map(summarise, lines))
+    monkeypatch.setattr(_measures, "_WORTH_A_THREAD", 0)
+    assert list(map(summarise, lines)) == expected
+
+
 def test_progress_goes_to_stderr(run):
     _, out, err = run("reweight worm.csv -o out.csv --json --progress")
     assert json.loads(out)["units"] == SIZE
