@@ -11,7 +11,6 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import cholesky, norm, solve_triangular
-from scipy.optimize import nnls
 
 from .._matrix.precision import PrecisionError
 from .._spectral import spectral_bound
@@ -90,6 +89,8 @@ def _multipliers(
     local: Linearisation, jacobian: np.ndarray, metric: np.ndarray, wish: np.ndarray, growth: float
 ) -> np.ndarray:
     """How much of each eigenvalue's gradient to take off ``wish`` to keep it inside the margin."""
+    from scipy.optimize import nnls  # slow to import, and seldom needed
+
     if not local.slack.size:
         return local.slack
     scale_metric = growth / max(abs(local.gain_by_scale), 1.0)

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import norm
-from scipy.optimize import brentq
 
 from .._matrix.edges import Edges
 from .._matrix.precision import PrecisionError
@@ -60,6 +59,7 @@ def sorted_w2(first: np.ndarray, second: np.ndarray) -> float:
 
 def beta_for_budget(magnitudes: np.ndarray, budget: float, tilt: str | Callable[..., Any]) -> float:
     """The β whose tilt moves the sorted ``magnitudes`` by ``budget`` in W₂."""
+    from scipy.optimize import brentq  # a third of the command line's start-up, if imported first
 
     def spent(beta: float) -> float:
         return sorted_w2(tilt_magnitudes(magnitudes, beta, tilt), magnitudes)

@@ -43,6 +43,13 @@ class Edges:
     def with_magnitudes(self, magnitudes: np.ndarray) -> "Edges":
         return replace(self, weights=np.copysign(magnitudes, self.weights))
 
+    def among(self, units: np.ndarray) -> "Edges":
+        """The edges between ``units``, renumbered as listed. Within a row they may be unsorted."""
+        part = self.adjacency()[units][:, units]
+        receivers = np.repeat(np.arange(len(units), dtype=np.int32), np.diff(part.indptr))
+        senders = part.indices.astype(np.int32, copy=False)
+        return Edges(len(units), receivers, senders, part.data, self.diagonal[units])
+
     def adjacency(self, values: np.ndarray | None = None) -> sparse.csr_array:
         """The off-diagonal part, holding ``values`` (the weights by default). Shares memory."""
         starts = np.searchsorted(self.receivers, np.arange(self.n + 1, dtype=self.receivers.dtype))

@@ -32,7 +32,8 @@ def balancing_factors(edges: Edges) -> np.ndarray | None:
         scales, even = _sweep(network)
         step = _newton_step(network, scales)
         heights += np.log(scales)
-        done = even and np.ptp(step) <= _HARMLESS
+        # Among more units, a few outliers that harm nothing stretch the range further.
+        done = even and np.ptp(step) <= max(_HARMLESS, 0.6 * np.log(edges.n))
         if done and not round_ and np.ptp(heights) <= _HARMLESS:
             return None
         if not done:

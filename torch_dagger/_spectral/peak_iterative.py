@@ -27,19 +27,32 @@ class _Probe(NamedTuple):
     norms: np.ndarray
     states: dict[float, np.ndarray]  # at times that about double
 
+    def only_decays(self, time: float) -> bool:
+        """Whether one fading mode is all that is left by ``time``, so that nothing new can peak."""
+        earlier = [state for moment, state in self.states.items() if moment < time]
+        if not earlier or time not in self.states:
+            return False
+        before, now = norm(earlier[-1]), norm(self.states[time])
+        return bool(0 < now < before and abs(earlier[-1] / before @ self.states[time]) > 0.99 * now)
+
 
 def search_peak(flow: Flow, inputs: np.ndarray | slice, outputs: np.ndarray | slice) -> Candidate:
     search = _Search(flow, inputs, outputs)
     candidates = search.survey()
     highest = max(candidate.gain for candidate in candidates)
-    best, polished = search.at_once(), list[float]()
+    best, polished = search.at_once(), list[Candidate]()
     for candidate in sorted(candidates, key=lambda candidate: -candidate.gain):
-        known = any(abs(candidate.time - time) <= 0.15 * time for time in polished)
+        known = any(_same_hill(candidate, other) for other in polished)
         if candidate.gain >= 0.7 * highest > 0 and not known:
             found = search.polish(candidate, best.gain)
-            polished += [candidate.time, found.time]
+            polished += [candidate, found]
             best = max(best, found, key=lambda candidate: candidate.gain)
     return search.look_around(best)
+
+
+def _same_hill(first: Candidate, second: Candidate) -> bool:
+    alike = abs(first.source @ second.source) > 0.8
+    return abs(first.time - second.time) <= (0.45 if alike else 0.15) * second.time
 
 
 class _Search:
@@ -70,7 +83,7 @@ class _Search:
         crests = [time for probe in probes for time in _crests(probe.times, probe.norms)]
         for time in sorted({*probes[0].states, *crests}):
             best, last = max(candidate.gain for candidate in candidates), candidates[-1]
-            if ceiling(time / 2, 2 * time) <= best:
+            if ceiling(time / 2, 2 * time) <= best or probes[0].only_decays(time):
                 continue
             # The backward probe's state is half a step towards the best input already.
             start = self.entry * probes[0].states.get(time, 0)
@@ -109,7 +122,7 @@ class _Search:
             before = candidate.gain
             candidate = self._improve(candidate.source, candidate.time, 6, rival=0, enough=2e-5)
             rise = candidate.gain - before
-            if rise <= 5e-5 * before or candidate.gain + min(remaining, 10) * rise < rival:
+            if rise <= 1e-4 * before or candidate.gain + min(remaining, 10) * rise < rival:
                 break
         return candidate
 
@@ -119,9 +132,10 @@ class _Search:
 
     def _probe(self, flow: Flow, entry: np.ndarray) -> _Probe:
         """The response to white noise, until it has died away."""
-        times, norms, states = [np.zeros(1)], [np.zeros(1)], dict[float, np.ndarray]()
+        noise, states = entry * self.rng.standard_normal(self.n), dict[float, np.ndarray]()
+        times, norms = [np.zeros(1)], [np.array([norm(noise[flow.read])])]
         highest = largest = 0.0
-        for stretch in flow.trajectory(entry * self.rng.standard_normal(self.n), math.inf):
+        for stretch in flow.trajectory(noise, math.inf):
             times.append(stretch.times)
             norms.append(stretch.norms)
             if stretch.times[-1] >= 1.6 * max(states, default=0):
