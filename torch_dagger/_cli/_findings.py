@@ -48,7 +48,11 @@ def describe_fall(summary: dict[str, Any]) -> list[str]:
     if was is None or now is None or not math.isfinite(was) or now > 0.99 * was:
         return []
     baseline = "rescaled only" if summary["rescaled"] else "as read"
-    aim = f", or --gain {float(f'{1.5 * was:.2g}'):g} to search for one" if was > 1 else ""
+    aim = (
+        f", or --gain {float(f'{1.5 * was:.2g}'):g} in its place, to search for one"
+        if was > 1
+        else ""
+    )
     return [
         f"the {name} fell, from {was:.4g} ({baseline}) to {now:.4g}: the input's own placement "
         f"amplifies more. Try a --beta above {summary['beta']:.3g}{aim}"

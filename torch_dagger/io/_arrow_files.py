@@ -12,7 +12,8 @@ from ._cells import cell_text, lines_called
 from ._network import check_bytes, check_size
 from ._table import HEAD_ROWS, Batch, Row, Table, trimmed
 
-_BATCH_CELLS = 2**21
+_BATCH_ROWS = 2**20
+_PYTHON_CELLS = 2**15
 _FRAMES = (0xFD2FB528, 0x184D2204)  # how Zstandard and LZ4 data start
 _WIDE = 100
 
@@ -28,7 +29,7 @@ def open_arrow(file: IO[bytes], suffix: str) -> Iterator[Table]:
             yield _table(*(_open_parquet if suffix == ".parquet" else _open_feather)(file))
     except pa.ArrowMemoryError:
         raise
-    except pa.ArrowException as error:
+    except (pa.ArrowException, KeyError) as error:
         raise ValueError(f"this is no {suffix} file, or a damaged one ({error})") from error
 
 
@@ -96,14 +97,14 @@ def _table(schema: Any, count: int, parts: Parts) -> Table:
 
     def rows() -> Iterator[Row]:
         line = 0
-        for part in parts(order, max(HEAD_ROWS, _BATCH_CELLS // 2**6 // len(order))):
+        for part in parts(order, HEAD_ROWS + _PYTHON_CELLS // (len(order) + 1)):
             for values in zip(*(column.to_pylist() for column in part.columns), strict=True):
                 line += 1
                 yield line, [cell_text(v) for v in ((ids[line - 1], *values) if ids else values)]
 
     def batches(width: int, used: Collection[int]) -> Iterator[Batch]:
         columns, done = sorted(used), 0
-        for part in parts([order[column] for column in columns], _BATCH_CELLS // 2):
+        for part in parts([order[column] for column in columns], _BATCH_ROWS):
             skip = min(max(HEAD_ROWS - done, 0), len(part))
             if skip < len(part):
                 arrays = dict(zip(columns, part.slice(skip).columns, strict=True))

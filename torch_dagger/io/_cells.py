@@ -12,6 +12,7 @@ _UNDECODED = re.compile("[\udc80-\udcff]")
 _FORMULA = re.compile(r"'*[=+\-@]")
 _ROUNDED_ID = re.compile(r"\d[.,]\d+[eE]\+(1[1-9]|2\d)|\d[.,]\d{2,5}[eE]\+(0[6-9]|10)|\d{17,}\.0+")
 _FLOAT = re.compile(r"\d+\.\d+|\d(\.\d+)?e\+\d\d")
+TRUTHS = {"True": 1.0, "TRUE": 1.0, "False": 0.0, "FALSE": 0.0}  # as pandas and R write them
 _MISSING = ("nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "–", "—")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d 00:00:00")
 _NUMBER = re.compile(r"[+\-−]?[.,]?\d[\d.,]*([eE][+\-]?\d+)?")
@@ -72,8 +73,8 @@ def is_missing(cell: str) -> bool:
 
 
 def is_word(cell: str) -> bool:
-    """Whether a cell is neither blank nor a number, be it a missing one."""
-    return bool(cell) and not looks_numeric(cell) and not is_missing(cell)
+    """Whether a cell could be no weight, not even a missing one."""
+    return bool(cell) and not (looks_numeric(cell) or is_missing(cell) or cell in TRUTHS)
 
 
 def whole_id(name: str) -> str:

@@ -76,13 +76,9 @@ def _heads_edges(rows: Rows, sender: str | None, receiver: str | None) -> bool:
     if not find_ends(cells[:200], sender, receiver):
         return False
     # A title split at its spaces, "Edges from A to B", is above the header or wider than the rows.
-    for row in below[:3]:
-        if (
-            row != cells
-            and not any(map(looks_numeric, row))
-            and find_ends(row[:200], sender, receiver)
-        ):
-            return False
+    words = [row for row in below[:3] if row != cells and not any(map(looks_numeric, row))]
+    if any(find_ends(row[:200], sender, receiver) for row in words):
+        return False
     return not ("from" in cells and len(cells) > max(map(len, below), default=len(cells)) + 1)
 
 

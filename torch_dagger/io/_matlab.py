@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import IO, Any
 
 import scipy.io
@@ -37,10 +38,14 @@ def read_mat(file: IO[bytes], key: str | None) -> Entries:
     shapes = {n: s for n, (s, kind) in variables.items() if kind.startswith(_MATLAB_NUMBERS)}
     shapes = {name: shape for name, shape in shapes.items() if name not in NAME_KEYS}
     fields: dict[str, Any] = {}
-    if key not in shapes and (key or not any(map(is_square, shapes.values()))):
+
+    def load_fields() -> None:
         for name in (n for n, (_, kind) in variables.items() if kind in ("struct", "cell")):
             fields.update(_fields(name, load(name)))
             check_size(0, sum(value.size for value in fields.values()))
+
+    if key not in shapes and (key or not any(map(is_square, shapes.values()))):
+        load_fields()
         shapes |= {n: value.shape for n, value in fields.items() if value.dtype.kind in "biufc"}
     key = choose(shapes, key)
     check_shape(shapes[key], 0)
@@ -55,6 +60,10 @@ def read_mat(file: IO[bytes], key: str | None) -> Entries:
         fits = name in NAME_KEYS or (name != METADATA and math.prod(shape) == entries.size)
         if fits and kind.startswith(("cell", "char", *_MATLAB_NUMBERS)):
             lists[name] = load(name)
+    if not any(len(as_names(*item) or ()) == entries.size for item in lists.items()):
+        with suppress(ValueError, TypeError, NotImplementedError):  # the matrix needs none of them
+            load_fields()
+        lists |= {name: value for name, value in fields.items() if value.size == entries.size}
     return named(entries, lists)
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from ._cells import are_ids, is_missing, is_word, listing, looks_numeric, whole_id
+from ._cells import TRUTHS, are_ids, is_missing, is_word, listing, looks_numeric, whole_id
 from ._headings import IDS, find_column, find_ends, is_count, is_unnamed, role_of
 from ._network import Entries
 from ._table import Rows
@@ -70,8 +70,8 @@ def without_echo(cells: list[str]) -> list[str]:
 def _heads_matrix(cells: list[str], below: Rows) -> bool:
     if len(cells) < 2 or not (below and cells[1]) or max(map(len, below)) > len(cells) + 1:
         return False
-    if looks_numeric(cells[0]):  # numbered units and no corner cell, or just a row of weights
-        firsts = [row[0] for row in below if len(row) == len(cells) + 1]
+    if looks_numeric(cells[0]) or cells[0] in TRUTHS:  # ids and no corner, or a row of weights
+        firsts = [row[0] for row in below if len(row) > len(cells) or len(cells) > 3]
         return (
             len(firsts) == len(below) > 1
             and firsts == cells[: len(firsts)]

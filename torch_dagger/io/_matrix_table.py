@@ -6,7 +6,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ._cells import LineError, are_ids, is_missing, looks_numeric, read_name, trim, whole_ids
+from ._cells import (
+    TRUTHS,
+    LineError,
+    are_ids,
+    is_missing,
+    looks_numeric,
+    read_name,
+    trim,
+    whole_ids,
+)
 from ._headings import heading
 from ._layout import Layout, without_comment_mark
 from ._matrix_header import CORNERS, name_units, stated_rows, without_echo
@@ -30,11 +39,8 @@ def read_matrix_table(
     table: Table, layout: Layout, header: str | None, decimal: str | None
 ) -> Entries:
     line, first = table.head[layout.start]
-    first, start = first[layout.offset :], layout.start + bool(layout.header)
-    corner = ""
-    top: list[str] | None = None
-    if layout.header:
-        corner, top, start = _split_header(first, table, layout)
+    first = first[layout.offset :]
+    corner, top, start = _split_header(first, table, layout)
     numbers = NumberReader(decimal, table.delimiter)
     entries, rows = _read_rows(table, layout, start, top, numbers)
     width = max(rows.widths) if top is None else len(top)
@@ -68,23 +74,28 @@ def read_matrix_table(
     _drop_missing_diagonal(entries, rows, numbers)
     if entries.labels and corner not in CORNERS.values():
         drop_totals(entries, (height - 1, last_column))
-        for names, place in ((side, rows.lines[-1]), (top, line)):
-            if names and heading(names[-1]) in SURE_TOTALS and names[-1] in entries.labels:
+        for last, place in (((side or [""])[-1], rows.lines[-1]), ((top or [""])[-1], line)):
+            if heading(last) in SURE_TOTALS and last in entries.labels:
                 raise LineError(
-                    place, f"{names[-1]!r} looks like totals, but does not add up; delete it"
+                    place, f"{last!r} looks like totals, but does not add up; delete it"
                 )
     if layout.offset:
         entries.notes.append(f"ignored what is left of the names, in column {layout.offset + 1}")
     return entries
 
 
-def _split_header(first: list[str], table: Table, layout: Layout) -> tuple[str, list[str], int]:
+def _split_header(
+    first: list[str], table: Table, layout: Layout
+) -> tuple[str, list[str] | None, int]:
     """The corner cell, the columns' names, and where the weights start."""
+    if not layout.header:
+        return "", None, layout.start
     start = layout.start + 1
     if not layout.row_names:
         return "", without_comment_mark(first), start
     below = [without_echo(c[layout.offset :] or [""]) for _, c in table.head[start:]]
-    if first[0] and any(len(cells) > len(first) for cells in below):
+    is_a_name = bool(below) and first[0] == below[0][0] and first[0] not in first[1:]
+    if first[0] and (is_a_name or any(len(cells) > len(first) for cells in below)):
         return "", first, start  # R leaves the corner out
     if start > 1 and below and len(below[0]) == 1 and below[0][0] not in first[1:]:
         return below[0][0], first[1:], start + 1  # pandas gives the rows' title a line of its own
@@ -94,7 +105,7 @@ def _split_header(first: list[str], table: Table, layout: Layout) -> tuple[str, 
 def _read_rows(
     table: Table, layout: Layout, start: int, top: list[str] | None, numbers: NumberReader
 ) -> tuple[Entries, _Rows]:
-    numbers.known[""] = 0.0
+    numbers.known |= {"": 0.0, **TRUTHS}
     rows = _Rows()
     counts, columns, weights = array("i"), array("i"), array("d")
     for line, cells in table.rows_from(start):
@@ -111,9 +122,8 @@ def _read_rows(
         if top is not None and len(cells) > len(top):
             raise LineError(line, f"{len(cells)} weights for {len(top)} columns")
         values = list(map(numbers.known.get, cells))
-        for at in (
-            [at for at, value in enumerate(values) if value is None] if None in values else ()
-        ):
+        unread = [at for at, value in enumerate(values) if value is None] if None in values else []
+        for at in unread:
             if is_missing(cells[at]) and len(rows.lines) not in rows.missing:
                 rows.missing[len(rows.lines)], values[at] = cells[at], math.nan
             else:
@@ -185,11 +195,10 @@ def _find_ids(
 def _not_square(line: int, height: int, width: int, entries: Entries) -> str:
     ends = entries.weight[entries.column < 2]
     may_be_edges = height > width + 1 and ((ends >= 0) & (ends % 1 == 0)).all()
+    hint = '; if it is an edge list, pass layout="edges"' if may_be_edges else ""
     return (
         f"the matrix from line {line} has {height:,} rows and {width:,} columns, but must be "
-        "square or name both its rows and its columns"
-        + '; if it is an edge list, pass layout="edges"'
-        * bool(may_be_edges)
+        f"square or name both its rows and its columns{hint}"
     )
 
 

@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ Where = Mapping[str, object]
 
 _MAX_KINDS = 20
 _KIND = re.compile(r"type|kind|class|category|dataset|layer|stage|directed|direction")
-_OF_ONE_END = re.compile(r"^(pre|post|source|target|from|to|nt)|(pre|post|source|target|nt)$")
+_OF_ONE_END = re.compile(r"^(pre|post|source|target|from|to|nt)|(pre|post|source|target)$")
 _PLACES = ("neuropil", "roi")  # Codex and neuPrint split a pair by region, to be summed
 _CHEMICAL = ("chemical", "chem", "send", "s", "sp")
 _UNDIRECTED = ("undirected", "mutual")
@@ -35,14 +36,7 @@ class RowFilter:
     def keep(self, batch: Batch) -> np.ndarray:
         kept = np.ones(len(batch.lines), dtype=bool)
         for column, _, wanted, seen in self._tests:
-
-            def passes(
-                cell: str, line: int, wanted: set[str] = wanted, seen: set[str] = seen
-            ) -> bool:
-                seen.add(text := read_text(cell, line).casefold())
-                return text in wanted
-
-            kept[kept] = batch.text(column)[kept].read(passes, {}, bool)
+            kept[kept] = batch.text(column)[kept].read(partial(_passes, wanted, seen), {}, bool)
         return kept
 
     def finish(self) -> None:
@@ -52,6 +46,11 @@ class RowFilter:
                     f"no row has {listing(sorted(wanted - seen))} in the column {name!r}, "
                     f"which holds {listing(sorted(seen - {''}))}"
                 )
+
+
+def _passes(wanted: set[str], seen: set[str], cell: str, line: int) -> bool:
+    seen.add(text := read_text(cell, line).casefold())
+    return text in wanted
 
 
 def _wanted(values: object) -> set[str]:
@@ -69,7 +68,7 @@ class RowKinds:
         for column in spare:
             name = heading(header[column])
             cells = [row[column] for row in sample if column < len(row) and row[column]]
-            if name in _PLACES or _OF_ONE_END.search(name.replace("count", "")):
+            if name in _PLACES or _OF_ONE_END.search(name):
                 continue
             if _KIND.search(name) or not (
                 is_unnamed(header[column]) or any(map(looks_numeric, cells))

@@ -101,6 +101,7 @@ FILES = {
     "names and classes": (matlab(A=MATRIX, who=NAMES, kinds=cells("x", "x", "y")), RING),
     "struct": (matlab(data={"W": MATRIX, "regions": cells(*NAMES), "n": 3}), RING),
     "nested struct": (matlab(a={"b": {"W": sparse.csc_array(MATRIX)}}, names=NAMES), RING),
+    "names in a struct": (matlab(W=MATRIX, info={"names": cells(*NAMES), "age": 3}), RING),
     "matrix in a cell": (matlab(a=cells(MATRIX, "x"), names=NAMES), RING),
     "matrix market": (
         "%%MatrixMarket matrix coordinate real symmetric\n2 2 1\n2 1 5\n",
