@@ -1,23 +1,53 @@
-"""Initialise an RNN with DAGGER, and see how much more it amplifies while staying stable."""
+"""Train an RNN to repeat five symbols after a delay, from our ring and from an orthogonal init."""
 
 import torch
+from torch import nn
 
-import torch_dagger
-from torch_dagger.diagnostics import peak_gain, spectral_radius
+from torch_dagger import DaggerRNN
 
-
-def show(label, weight):
-    gain = peak_gain(weight, dynamics="discrete").gain
-    print(f"{label:<24} spectral radius {spectral_radius(weight):.2f}   peak gain {gain:6.1f}")
-
-
+UNITS, SYMBOLS, DELAY, UPDATES = 96, 5, 40, 150
+torch.set_num_threads(1)  # more threads only slow a network this small
 torch.manual_seed(0)
-rnn = torch.nn.RNNCell(16, 128)
-show("torch's default", rnn.weight_hh)
+mask = (torch.rand(UNITS, UNITS) < 0.2).fill_diagonal_(False)
+signs = [1] * 77 + [-1] * 19  # Dale's law: one sign for each sending unit
 
-torch_dagger.init.dagger_(rnn.weight_hh, beta=2)
-show("beta=2", rnn.weight_hh)
 
-rnn.reset_parameters()  # DAGGER rearranges the values it finds, so start from fresh ones
-torch_dagger.init.dagger_(rnn.weight_hh, beta=4, score="chain")
-show("beta=4, score='chain'", rnn.weight_hh)
+def trials(count):
+    symbols = torch.randint(8, (SYMBOLS, count))
+    inputs = torch.zeros(SYMBOLS + DELAY + SYMBOLS, count, 8)
+    inputs[:SYMBOLS] = nn.functional.one_hot(symbols, 8)
+    return inputs, symbols
+
+
+def accuracy_after_training(rnn):
+    readout = nn.Linear(UNITS, 8)
+
+    def answers(inputs):
+        return readout(rnn(inputs)[0][-SYMBOLS:])
+
+    fast = {"params": [rnn.weight_ih_l0, *readout.parameters()], "lr": 2e-2}
+    optimiser = torch.optim.Adam([fast, {"params": [rnn.weight_hh_l0], "lr": 1e-4}])
+    for _ in range(UPDATES):
+        inputs, symbols = trials(32)
+        optimiser.zero_grad()
+        nn.functional.cross_entropy(answers(inputs).flatten(0, 1), symbols.flatten()).backward()
+        optimiser.step()
+    inputs, symbols = trials(500)
+    return (answers(inputs).argmax(-1) == symbols).float().mean()
+
+
+def orthogonal():
+    rnn = nn.RNN(8, UNITS, bias=False)
+    nn.init.orthogonal_(rnn.weight_hh_l0)
+    return rnn
+
+
+pattern = {"mask": mask, "signs": signs, "balance": True}
+networks = {
+    "ring, sparse under Dale's law": DaggerRNN(orthogonal(), init="ring", **pattern),
+    "orthogonal_, cut to that pattern": DaggerRNN(orthogonal(), initialize=False, **pattern),
+    "orthogonal_, unconstrained": orthogonal(),
+}
+print("Recall accuracy, where chance is 0.125:")
+for name, rnn in networks.items():
+    print(f"  {name:<34}{accuracy_after_training(rnn):.2f}")

@@ -41,8 +41,7 @@ def test_a_missing_extra_is_named():
         require("no_such_reader", "files")
 
 
-def test_quickstart_prints_a_rising_gain(capsys):
+def test_the_quickstarts_ring_learns_as_well_as_an_unconstrained_orthogonal_init(capsys):
     runpy.run_path(str(ROOT / "examples" / "quickstart.py"), run_name="__main__")
-    gains = [float(gain) for gain in re.findall(r"peak gain +([\d.]+)", capsys.readouterr().out)]
-    assert len(gains) == 3
-    assert gains[2] > 5 * gains[1] > 25 * gains[0]
+    ring, cut, free = map(float, re.findall(r" (\d\.\d\d)\n", capsys.readouterr().out))
+    assert min(ring, free) > 0.95 > 0.5 > cut
