@@ -7,6 +7,7 @@ most exceeds its incoming weight goes to the front, the lowest index among equal
 import math
 from collections import deque
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -102,7 +103,8 @@ class _Maximum:
         self.values = np.concatenate([values, np.full(-len(values) % width, -np.inf)])
         self.groups = list(self.values.reshape(-1, width))
         self.bounds = self.values.reshape(-1, width).max(axis=1)
-        self.value, self.bound = self.values.data, self.bounds.data
+        self.value: Any = self.values.data
+        self.bound: Any = self.bounds.data
 
     def argmax(self) -> int:
         if len(self.groups) == 1:

@@ -85,7 +85,7 @@ def power_of(matrix: np.ndarray, power: int, unit: float) -> Product:
 
 def estimate_radius(matrix: np.ndarray, rng: np.random.Generator) -> float:
     """A rough spectral radius, from the growth of a random vector once transients have passed."""
-    vector, growth = rng.standard_normal(matrix.shape[0]).astype(matrix.dtype), []
+    vector, growth = np.asarray(rng.standard_normal(matrix.shape[0]), matrix.dtype), []
     for _ in range(16):
         vector = matrix @ vector
         length = float(norm(vector, check_finite=False))
