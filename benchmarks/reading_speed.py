@@ -68,7 +68,7 @@ def run_ours(path, with_pyarrow=True):
 
 if __name__ == "__main__":
     rows = int(sys.argv[1]) if sys.argv[1:] else 1_200_000
-    repeats = 5 if rows < 5_000_000 else 1
+    repeats = 9 if rows < 5_000_000 else 1
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_tables(folder, rows)

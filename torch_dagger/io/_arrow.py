@@ -85,25 +85,23 @@ def _as_integers(array: Any) -> np.ndarray | None:
     return ids if (starts[odd + 1] - starts[odd] == 1).all() else None
 
 
-def factorize(keys: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct keys, sorted, and the position among them of each key in turn."""
+def factorize(keys: list[np.ndarray]) -> tuple[list[str], np.ndarray]:
+    """The distinct keys, sorted and as text, and the position among them of each key in turn."""
     if sum(map(len, keys)) < _WORTH_HASHING or not arrow_threads():
         distinct = np.unique(np.concatenate(keys))
-        return distinct, np.concatenate(
-            [np.searchsorted(distinct, k).astype(np.int32) for k in keys]
-        )
+        places = [np.searchsorted(distinct, part).astype(np.int32) for part in keys]
+        return list(map(str, distinct.tolist())), np.concatenate(places)
     import pyarrow as pa
+    from pyarrow import compute
 
-    parts = [
-        pa.Array.from_buffers(pa.int64(), len(k), [None, pa.py_buffer(k)]) for k in keys if len(k)
-    ]
-    chunks = pa.chunked_array(parts).dictionary_encode().chunks
-    distinct, ranks = np.unique(_view(chunks[-1].dictionary, np.int64), return_inverse=True)
-    ranks = ranks.astype(np.int32)
-    units = np.concatenate([_view(part.indices, np.int32) for part in chunks])
-    del chunks
-    pa.default_memory_pool().release_unused()
-    return distinct, ranks[units]
+    parts = [pa.Array.from_buffers(pa.int64(), len(k), [None, pa.py_buffer(k)]) for k in keys]
+    chunks = pa.chunked_array([part for part in parts if len(part)]).dictionary_encode().chunks
+    found = chunks[-1].dictionary
+    order = compute.sort_indices(found)
+    ranks = np.empty(len(found), dtype=np.int32)
+    ranks[_view(order, np.int64)] = np.arange(len(found))
+    places = [ranks.take(_view(part.indices, np.int32)) for part in chunks]
+    return found.take(order).cast(pa.string()).to_pylist(), np.concatenate(places)
 
 
 def parse_lines(data: bytes, delimiter: str, width: int, used: list[int]) -> Batch | None:
@@ -114,7 +112,7 @@ def parse_lines(data: bytes, delimiter: str, width: int, used: list[int]) -> Bat
     names = [str(column) for column in range(width)]
     quoted = b'"' in data
     if quoted:  # a quote that is left open would swallow this last row
-        data += delimiter.encode() * (width - 1) + b"\n"
+        data = data + delimiter.encode() * (width - 1) + b"\n"
     try:
         table = csv.read_csv(
             pa.py_buffer(data),

@@ -1,6 +1,5 @@
 """From a file's entries to the network: orient, mirror, sum, sign and drop."""
 
-from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
@@ -24,8 +23,6 @@ def assemble(
 ) -> Network:
     """``transmitters`` has one for each unit, and outranks those of the entries."""
     labels = entries.labels or numbered_labels(entries.size)
-    if len(set(labels)) < len(labels):
-        raise ValueError(f"two units are named {Counter(labels).most_common(1)[0][0]!r}")
     notes = entries.notes
     if entries.layout == "edges" and rows is not None:
         notes.append("rows=... does not turn an edge list; sender=... and receiver=... do")
@@ -82,14 +79,16 @@ def _mirror(entries: Entries, undirected: np.ndarray) -> None:
 
 def _vote(entries: Entries, pairs: Pairs, signs: np.ndarray) -> np.ndarray:
     """A pair's rows vote, so that one odd prediction does not cancel its synapses."""
-    if not pairs.repeats:
-        return pairs.sum(signs)
-    if mixed := np.count_nonzero(pairs.sum(signs > 0) & pairs.sum(signs < 0)):
+    by_pair = pairs.firsts(signs)
+    disputed, rows, places = pairs.disputes(signs)
+    ayes, noes = (
+        np.bincount(places, np.abs(entries.weight[rows]) * (signs[rows] == side))
+        for side in (1, -1)
+    )
+    by_pair[disputed] = np.sign(ayes - noes)
+    if mixed := np.count_nonzero((ayes > 0) & (noes > 0)):
         entries.notes.append(f"{mixed:,} pairs have rows of both signs, and take the heavier one")
-    votes = np.abs(entries.weight)
-    votes *= signs
-    votes = pairs.sum(votes)
-    return np.sign(votes).astype(np.int8)
+    return by_pair
 
 
 def _runs_one_way(matrix: sparse.csr_array) -> bool:

@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import IO, Any
 
 _FIRST_BLOCK = 2**16
-_BLOCK = 2**21
+_BLOCK = 2**22
 _MAX_LINE = 2**26
 
 
@@ -15,18 +15,15 @@ def read_blocks(file: IO[bytes], encoding: str) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder(encoding)("surrogateescape")
     left, size = b"", _FIRST_BLOCK
     while data := file.read(size):
-        if encoding == "utf-8":
-            data += file.readline(_FIRST_BLOCK)  # most blocks then end on a line, and need no cut
-        else:
+        if encoding != "utf-8":
             data = decoder.decode(data).encode(errors="surrogateescape")
-        data, size = left + data, _BLOCK
         # A last CR may be half of a CRLF.
         end = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1
-        left = data[end:]
+        if end:
+            yield b"".join([left, memoryview(data)[:end]])
+        left, size = data[end:] if end else left + data, _BLOCK
         if len(left) >= _MAX_LINE:
             raise ValueError(f"a line is past the limit of {_MAX_LINE:,} characters")
-        if end:
-            yield data[:end]
     if left := left + decoder.decode(b"", True).encode(errors="surrogateescape"):
         yield left + b"\n"
 

@@ -64,7 +64,9 @@ def collect_edges(
             parts.append(array)
         undirected.append(kinds.watch(batch, kept))
         if roles.transmitter is not None:
-            codes.append(batch.text(roles.transmitter)[kept].read(add_transmitter, {}, np.int32))
+            codes.append(
+                batch.text(roles.transmitter)[kept].read(add_transmitter, transmitters, np.int32)
+            )
         check_size(0, count := count + len(weights[-1]))
     wanted.finish()
     numbers.finish()

@@ -9,7 +9,7 @@ from ._cells import lines_called, listing
 from ._edge_columns import Columns, Roles, check_unweighted, pick
 from ._edge_list import collect_edges
 from ._headings import TRANSMITTERS, WEIGHTS, find_column
-from ._network import Entries, check_size
+from ._network import Entries, check_distinct, check_size
 from ._table import Table
 from ._units import Units
 
@@ -55,7 +55,9 @@ def read_graph(graph: Any, columns: Columns, *, from_file: bool = False) -> Entr
         check_unweighted(roles, [row for _, row in rows])
     with lines_called(lambda at: "the edge from {!r} to {!r}".format(*edges[at][:2])):
         entries = collect_edges(Table(rows, iter(())), roles, columns, None, Units())
-    entries.renumber(np.array(entries.labels, dtype=int), [str(node) for node in units])
+    entries.renumber(
+        np.array(entries.labels, dtype=int), check_distinct([str(node) for node in units])
+    )
     if not graph.is_directed():
         entries.undirected = np.ones(len(entries.weight), dtype=bool)
     key = None if weight is None else keys[weight]

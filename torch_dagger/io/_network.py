@@ -1,5 +1,6 @@
 """A network with named units, and the raw form that every reader returns."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from itertools import compress
 
@@ -86,6 +87,12 @@ class Entries:
 
 def numbered_labels(size: int) -> list[str]:
     return [str(unit) for unit in range(size)]
+
+
+def check_distinct(labels: list[str]) -> list[str]:
+    if len(set(labels)) < len(labels):
+        raise ValueError(f"two units are named {Counter(labels).most_common(1)[0][0]!r}")
+    return labels
 
 
 def check_size(units: int, entries: int) -> None:

@@ -7,7 +7,7 @@ from ._network import Entries
 
 
 class Pairs:
-    """Sorts the entries once, by receiver and then sender, for any number of sums."""
+    """Sorts the entries once, by receiver and then sender."""
 
     def __init__(self, entries: Entries) -> None:
         self._size, count = entries.size, len(entries.row)
@@ -34,12 +34,20 @@ class Pairs:
     def repeats(self) -> int:
         return len(self._repeats)
 
-    def sum(self, values: np.ndarray) -> np.ndarray:
-        sums = values[self._order]
-        with np.errstate(over="ignore", invalid="ignore"):
-            np.add.at(sums, self._repeated, values[self._repeats])
-        return sums
+    def firsts(self, values: np.ndarray) -> np.ndarray:
+        """The value of each pair's first entry."""
+        return values.take(self._order)
+
+    def disputes(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The pairs whose entries differ, those entries, and which of the pairs each is in."""
+        differs = values[self._repeats] != values[self._order[self._repeated]]
+        pairs = np.unique(self._repeated[differs])
+        later = np.isin(self._repeated, pairs)
+        places = np.r_[: len(pairs), np.searchsorted(pairs, self._repeated[later])]
+        return pairs, np.r_[self._order[pairs], self._repeats[later]], places
 
     def matrix(self, values: np.ndarray) -> sparse.csr_array:
-        parts = self.sum(values), self._senders, self._starts
-        return sparse.csr_array(parts, shape=(self._size,) * 2)
+        sums = self.firsts(values)
+        with np.errstate(over="ignore", invalid="ignore"):
+            np.add.at(sums, self._repeated, values[self._repeats])
+        return sparse.csr_array((sums, self._senders, self._starts), shape=(self._size,) * 2)

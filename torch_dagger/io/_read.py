@@ -17,7 +17,7 @@ from ._graph_files import NAMING_NOTE, load_graph
 from ._labels import given_labels
 from ._layout import HEADERS, find_layout
 from ._matrix_table import read_matrix_table
-from ._network import LAYOUTS, ORIENTATIONS, Entries, Network, check_choice
+from ._network import LAYOUTS, ORIENTATIONS, Entries, Network, check_choice, check_distinct
 from ._neurons import (
     given_transmitters,
 )
@@ -127,7 +127,9 @@ def read_network(
             "there are no transmitters to give signs to; pass neurons=... or signs=..."
         )
     if labels is not None:
-        entries.labels = given_labels(labels, entries, path if member else None, encoding)
+        entries.labels = check_distinct(
+            given_labels(labels, entries, path if member else None, encoding)
+        )
     network = assemble(
         entries,
         rows=rows,

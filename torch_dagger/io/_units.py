@@ -44,7 +44,7 @@ class Units:
         """The names, with the whole numbers last and sorted, and the unit of each key in turn."""
         distinct, units = factorize(keys)
         check_size(len(distinct), 0)
-        return [*reversed(self.words), *map(str, distinct[len(self.words) :].tolist())], units
+        return [*reversed(self.words), *distinct[len(self.words) :]], units
 
     def put_in_order(self, entries: Entries, typed: bool) -> None:
         """Sort the units, unless rows such as ``a,a,0`` call the roll of them all."""

@@ -1,3 +1,6 @@
+from collections import Counter
+
+import numpy as np
 import pytest
 
 from torch_dagger.io import read_network
@@ -40,6 +43,22 @@ def ring(tmp_path):
 )
 def test_codex_rows_sum_and_take_the_heavier_sign(codex, options, expected):
     assert read_network(codex, **options).matrix.toarray().tolist() == expected
+
+
+def test_votes_are_those_of_a_literal_loop(read, edges_of):
+    rng = np.random.default_rng(0)
+    signs = {"ACH": 1, "GABA": -1, "DA": 0}
+    rows = [
+        (*map(str, rng.integers(12, size=2)), rng.integers(1, 4), rng.choice([*signs]))
+        for _ in range(300)
+    ]
+    totals, votes = Counter(), Counter()
+    for a, b, weight, transmitter in rows:
+        totals[a, b] += weight
+        votes[a, b] += weight * signs[transmitter]
+    text = "pre,post,weight,nt\n" + "".join("{},{},{},{}\n".format(*row) for row in rows)
+    expected = {pair: totals[pair] * np.sign(vote) for pair, vote in votes.items() if vote}
+    assert edges_of(read(text, unknown="drop")) == expected
 
 
 def test_unknown_signs_are_counted_and_warned_of(codex):
