@@ -3,6 +3,7 @@
 import warnings
 from argparse import Namespace
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -43,15 +44,21 @@ def reweight(arguments: Namespace, progress: Report) -> Summary:
     beside = labels_beside(network, output)
     if beside:
         _check_not_an_input(beside, arguments)
+    start_once = cache(lambda: meter.start_on_input(edges))
+
+    def report(stage: str) -> None:
+        progress(stage)
+        if stage != "ordering units":  # whose Python loop would fight a thread for the interpreter
+            start_once()
+
     with threads_for(edges.dense_units):
-        of_input = meter.start_on_input(edges)
-        result = _run_dagger(network, edges, meter)
+        result = _run_dagger(network, edges, meter, report)
         after = to_edges(result.matrix)
         # The scale stays 1 where none reaches the margin.
         measures = meter.measure(
             after, "the result", None if result.scale == 1 else arguments.margin
         )
-        summary = _describe(network, edges, result.order, meter, *of_input(progress))
+        summary = _describe(network, edges, result.order, meter, *start_once()(progress))
     if summary["self_loops"] and meter.dynamics.name != "continuous":
         summary["notes"].append("self-loops are not rescaled; --drop-self-loops leaves them out")
     summary["after"] = measures | {"backward_fraction": backward_fraction(after, result.order)}
@@ -67,7 +74,7 @@ def reweight(arguments: Namespace, progress: Report) -> Summary:
     return summary | {"findings": describe_fall(summary) + describe_symmetry(edges, after)}
 
 
-def _run_dagger(network: Network, edges: Edges, meter: Meter) -> Result:
+def _run_dagger(network: Network, edges: Edges, meter: Meter, progress: Report) -> Result:
     arguments, pathway = meter.arguments, meter.pathway
     unreached = unreached_outputs(edges, pathway, network.labels)
     if pathway.outputs is not None and len(unreached) == len(pathway.outputs):
@@ -85,7 +92,7 @@ def _run_dagger(network: Network, edges: Edges, meter: Meter) -> Result:
             outputs=pathway.outputs,
             ordering=arguments.ordering,
             generator=arguments.seed,
-            progress=meter.progress,
+            progress=progress,
             **options,
         )
     except DiagonalError as error:
