@@ -10,7 +10,7 @@ from .arnoldi import NotConverged, arnoldi
 from .flow import SAMPLES, Flow, Stretch, Unsuited
 
 _BASIS_SIZE = 48
-_TOLERANCE = 2e-4
+_TOLERANCE = 1e-3  # of a bound that is some ten times the real error
 _MAX_GROWTH = 300.0  # beyond this the network would amplify the errors too
 _MAX_STIFFNESS = 1e4  # and beyond this float32 loses the slow rates beside the fast ones
 _MAX_BASES = 40
