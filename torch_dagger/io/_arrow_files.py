@@ -9,6 +9,7 @@ import numpy as np
 from .._support import require
 from ._arrow import ArrowBatch
 from ._cells import cell_text, lines_called
+from ._headings import role_of
 from ._network import check_bytes, check_size
 from ._table import HEAD_ROWS, Batch, Row, Table, trimmed
 
@@ -98,6 +99,7 @@ def _table(schema: Any, count: int, parts: Parts) -> Table:
     def rows() -> Iterator[Row]:
         line = 0
         for part in parts(order, HEAD_ROWS + _PYTHON_CELLS // (len(order) + 1)):
+            _check_ids_are_exact(part)
             for values in zip(*(column.to_pylist() for column in part.columns), strict=True):
                 line += 1
                 yield line, [cell_text(v) for v in ((ids[line - 1], *values) if ids else values)]
@@ -105,6 +107,7 @@ def _table(schema: Any, count: int, parts: Parts) -> Table:
     def batches(width: int, used: Collection[int]) -> Iterator[Batch]:
         columns, done = sorted(used), 0
         for part in parts([order[column] for column in columns], _BATCH_ROWS):
+            _check_ids_are_exact(part)
             skip = min(max(HEAD_ROWS - done, 0), len(part))
             if skip < len(part):
                 arrays = dict(zip(columns, part.slice(skip).columns, strict=True))
@@ -117,6 +120,16 @@ def _table(schema: Any, count: int, parts: Parts) -> Table:
     return Table(
         head, rest, width=len(header), bulk=None if ids else batches, headed=True, typed=True
     )
+
+
+def _check_ids_are_exact(part: Any) -> None:
+    for name, column in zip(part.schema.names, part.columns, strict=True):
+        narrow = column.type == "float32" and role_of(name)
+        if narrow and (column.to_numpy(zero_copy_only=False) >= 2**24).any():
+            raise ValueError(
+                f"the ids in {name!r} are stored as float32, which has rounded them; "
+                "export them again as text or integers"
+            )
 
 
 def write_arrow(

@@ -247,3 +247,10 @@ def test_limits_hold_for_what_a_file_unpacks_to(read, monkeypatch, content):
     monkeypatch.setattr(_graph_files, "MAX_GRAPH_BYTES", 100_000)
     with pytest.raises(ValueError, match="past the limit"):
         read(content)
+
+
+def test_ids_that_float32_has_merged_are_refused(tmp_path):
+    ids = np.float32([20_000_000, 20_000_001])
+    pd.DataFrame({"pre": ids, "post": [1, 2]}).to_parquet(path := tmp_path / "edges.parquet")
+    with pytest.raises(ValueError, match="'pre' are stored as float32"):
+        read_network(path)
