@@ -1,7 +1,8 @@
 """The leaky rate model, whichever way its weights are stored."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from itertools import groupby
 from numbers import Integral, Real
 from typing import Any
 
@@ -21,9 +22,6 @@ _ACTIVATIONS: dict[str, Callable[[], nn.Module]] = {
     "sigmoid": nn.Sigmoid,
     "linear": nn.Identity,
 }
-
-# From the state and one step's drive to the next state, or to W h + U x + b.
-Step = Callable[[Tensor, Tensor], Tensor]
 
 
 class RateModel(nn.Module):
@@ -81,8 +79,8 @@ class RateModel(nn.Module):
         if input.shape[time_axis] == 0:
             raise ValueError("input must have at least one time step")
         drive = self._drive(input.movedim(time_axis, 0))
-        rates, last = self._run(self._initial_state(hx, *drive.shape[1:-1]), drive.unbind())
-        return torch.stack(rates, time_axis), last.unsqueeze(0)
+        rates, last = self._run(self._initial_state(hx, *drive.shape[1:-1]), drive)
+        return rates.movedim(0, time_axis).contiguous(), last.unsqueeze(0)
 
     def _forward_packed(
         self, input: PackedSequence, hx: Tensor | None
@@ -91,7 +89,14 @@ class RateModel(nn.Module):
         state = self._initial_state(hx, sizes[0])
         if input.sorted_indices is not None:
             state = state[input.sorted_indices]
-        rates, last = self._run(state, self._drive(input.data).split(sizes))
+        stretches = [(len(list(steps)), size) for size, steps in groupby(sizes)]
+        drives = self._drive(input.data).split([steps * size for steps, size in stretches])
+        rates, finished = [], []
+        for (steps, size), drive in zip(stretches, drives, strict=True):
+            finished.append(state[size:])
+            more, state = self._run(state[:size], drive.unflatten(0, (steps, size)))
+            rates.append(more.flatten(0, 1))
+        last = torch.cat([state, *reversed(finished)])
         if input.unsorted_indices is not None:
             last = last[input.unsorted_indices]
         return input._replace(data=torch.cat(rates)), last.unsqueeze(0)
@@ -110,25 +115,31 @@ class RateModel(nn.Module):
             raise ValueError(f"input must have {self.input_size} channels, got {input.shape[-1]}")
         return input
 
-    def _run(self, state: Tensor, drives: Sequence[Tensor]) -> tuple[list[Tensor], Tensor]:
+    def _run(self, state: Tensor, drives: Tensor) -> tuple[Tensor, Tensor]:
         """The rates to return for each step, and the last state."""
         raise NotImplementedError
 
-    def _euler_step(self, currents: Step, share: float | Tensor) -> Step:
-        """One step, given ``share`` = dt/τ."""
-        activation, noise = self.activation, self.noise
-
-        def step(state: Tensor, drive: Tensor) -> Tensor:
+    def _integrate(
+        self,
+        state: Tensor,
+        drives: Tensor,
+        currents: Callable[[Tensor, Tensor], Tensor],
+        read: Callable[[Tensor], Tensor],
+    ) -> tuple[Tensor, Tensor]:
+        """``_run`` by autograd, given W h + U x + b and what to return of a state."""
+        share, rates = self.dt / self.tau, []
+        if isinstance(share, Tensor):
+            share = share.to(state.dtype)
+        for drive in drives.unbind():
             current = currents(state, drive)
-            if noise:
+            if self.noise:
                 # Units first, as the sparse model's state lies in memory.
                 draws = torch.randn(state.shape[::-1], dtype=state.dtype, device=state.device)
-                current = current + noise * (2 / share) ** 0.5 * draws.t()
+                current = current + self.noise * (2 / share) ** 0.5 * draws.t()
             # Under autocast the state keeps its own precision, or small steps would be lost.
-            weight = share.to(state.dtype) if isinstance(share, Tensor) else share
-            return torch.lerp(state, activation(current).to(state.dtype), weight)
-
-        return step
+            state = torch.lerp(state, self.activation(current).to(state.dtype), share)
+            rates.append(read(state))
+        return torch.stack(rates), state
 
     def extra_repr(self) -> str:
         tau = "per unit" if isinstance(self.tau, Tensor) else f"{self.tau:g}"

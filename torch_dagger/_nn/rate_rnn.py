@@ -13,7 +13,6 @@ from torch import Tensor, nn
 from .._matrix.edges import Edges
 from .euler import warn_if_step_is_unstable
 from .rate_model import RateModel, check_positive, stored_as, synapses_of
-from .time_loop import time_loop
 
 # The random weights' eigenvalues fill a disc of about this radius, well inside the boundary at 1.
 _RADIUS = 0.5
@@ -108,14 +107,13 @@ class RateRNN(RateModel):
     def _drive(self, input: Tensor) -> Tensor:
         return nn.functional.linear(super()._drive(input), self.weight_ih, self.bias)
 
-    def _run(self, state: Tensor, drives: Sequence[Tensor]) -> tuple[list[Tensor], Tensor]:
+    def _run(self, state: Tensor, drives: Tensor) -> tuple[Tensor, Tensor]:
         weight = self.weight_hh
 
         def currents(state: Tensor, drive: Tensor) -> Tensor:
             return nn.functional.linear(state, weight) + drive
 
-        step = self._euler_step(currents, self.dt / self.tau)
-        return time_loop(step, read=lambda state: state)(state, drives)
+        return self._integrate(state, drives, currents, read=lambda state: state)
 
     def __getstate__(self) -> dict[str, Any]:
         # A plain record, so that a pickle names nothing private.

@@ -42,6 +42,20 @@ def multiplier(graph: Graph, weights: Tensor) -> Callable[..., Tensor]:
     )
 
 
+def add_overlaps_(sums: Tensor, received: Tensor, sent: Tensor, graph: Graph) -> Tensor:
+    """Add each edge's overlap to ``sums``."""
+    pattern = torch.sparse_csr_tensor(
+        graph.row_starts,
+        graph.senders,
+        sums,
+        (len(sent), len(sent)),
+        device=sent.device,
+        check_invariants=False,
+    )
+    torch.sparse.sampled_addmm(pattern, _plain(received), _plain(sent).T, out=pattern)
+    return sums.copy_(pattern.values())  # free, as long as the kernel worked in place
+
+
 def _plain(tensor: Tensor) -> Tensor:
     """Spare a kernel the bookkeeping for its own gradient, which only an exported graph uses."""
     detach = tensor.requires_grad and not torch.compiler.is_compiling()
@@ -110,18 +124,7 @@ class _Product(_Looped):
 class _Overlap(_Looped):
     @staticmethod
     def forward(received: Tensor, sent: Tensor, graph: Graph) -> Tensor:
-        overlaps = sent.new_zeros(len(graph.senders))
-        pattern = torch.sparse_csr_tensor(
-            graph.row_starts,
-            graph.senders,
-            overlaps,
-            (len(sent), len(sent)),
-            device=sent.device,
-            check_invariants=False,
-        )
-        left, right = _plain(received), _plain(sent).T
-        torch.sparse.sampled_addmm(pattern, left, right, beta=0, out=pattern)
-        return overlaps
+        return add_overlaps_(sent.new_zeros(len(graph.senders)), received, sent, graph)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple, output: Tensor) -> None:

@@ -11,12 +11,12 @@ from torch import Tensor, distributed, nn
 
 from .._matrix.pathway import checked_units, warn_of_unreached
 from .euler import warn_if_step_is_unstable
+from .lean_loop import LeanLoop, has_slope
 from .rate_model import RateModel, stored_as, synapses_of
 from .sparse_product import Graph, multiplier
-from .time_loop import in_slices, recomputing, time_loop
 from .wiring import STORED, VERSION, build_wiring, fingerprint, load_wiring
 
-_STORED_BYTES = 2**27  # of states kept for the backward pass, past which they are recomputed
+_STORED_BYTES = 2**26  # of states that autograd may keep; past it the lean loop takes over
 _MAX_LOG_SCALE = 30.0  # so that no step of an optimiser makes a weight zero or infinite
 _MAX_CHECKED_UNITS = 10_000  # past this, checking the step would take longer than a short training
 
@@ -47,7 +47,8 @@ class SparseRateRNN(RateModel):
         activation: "tanh", "relu", "softplus", "sigmoid", "linear" or a callable.
         batch_first: Whether input and output are (batch, time, ·) instead of (time, batch, ·).
         freeze: Whether to leave the synapses out of training.
-        recompute: Whether the backward pass recomputes states once they outgrow 128 MB.
+        recompute: Whether a long or large call may save memory by recomputing its states. It
+            then gives only first derivatives.
     """
 
     _fingerprint: Tensor
@@ -114,40 +115,39 @@ class SparseRateRNN(RateModel):
         # The sparse kernels have no half precision, which would also lose the weakest edges.
         return torch.promote_types(self.log_scale.dtype, torch.float32)
 
-    def _run(self, state: Tensor, drives: Sequence[Tensor]) -> tuple[list[Tensor], Tensor]:
+    def _run(self, state: Tensor, drives: Tensor) -> tuple[Tensor, Tensor]:
         if state.dim() == 1:
-            rates, last = self._run(state[None], [drive[None] for drive in drives])
-            return [rate[0] for rate in rates], last[0]
+            rates, last = self._run(state[None], drives[:, None])
+            return rates[:, 0], last[0]
         self._check_ranks_agree()
-        wiring, weights, share = self._wiring, self.edge_weights(), self.dt / self.tau
-        # Copies, so that recomputing does not run the parameters' hooks a second time.
-        weight_ih, bias = self.weight_ih.clone(), self.bias.clone()
-        multiply = multiplier(Graph(*(wiring[field.name] for field in fields(Graph))), weights)
+        inputs, outputs = self._wiring["inputs"], self._wiring["outputs"]
+        graph = Graph(*(self._wiring[field.name] for field in fields(Graph)))
+        weights, weight_ih, bias = self.edge_weights(), self.weight_ih, self.bias
+        if self._suits_lean_loop(state, len(drives)):
+            share = torch.as_tensor(self.dt / self.tau, dtype=weights.dtype, device=state.device)
+            loop = LeanLoop(graph, inputs, outputs, self.activation, share.view(-1, 1), self.noise)
+            rates, last = loop(state.T, drives, weights, weight_ih, bias)
+            return rates.mT, last.T.contiguous()
+        multiply = multiplier(graph, weights)
 
         # The state is (batch, units) to the model and its activation, and the reverse in memory.
         def currents(state: Tensor, drive: Tensor) -> Tensor:
             current = multiply(state.T.to(weights.dtype)).to(state.dtype) + bias[:, None]
-            return current.index_add(0, wiring["inputs"], (weight_ih @ drive.T).to(current.dtype)).T
+            return current.index_add(0, inputs, (weight_ih @ drive.T).to(current.dtype)).T
 
         def read(state: Tensor) -> Tensor:
-            return state.T.index_select(0, wiring["outputs"]).T
+            return state.T.index_select(0, outputs).T
 
-        loop = time_loop(self._euler_step(currents, share), read)
-        if self._must_recompute(state, len(drives)):
-            used = [weights, weight_ih, bias, share]
-            used += self.activation.parameters() if isinstance(self.activation, nn.Module) else []
-            loop = recomputing(loop, [x for x in used if isinstance(x, Tensor) and x.requires_grad])
-        return in_slices(loop, state, drives)
+        rates, last = self._integrate(state.T.contiguous().T, drives, currents, read)
+        return rates, last.contiguous()
 
-    def _must_recompute(self, state: Tensor, steps: int) -> bool:
-        stored = 2 * steps * state.numel() * state.element_size()  # the states and the activations
-        if not (self.recompute and torch.is_grad_enabled() and stored > _STORED_BYTES):
+    def _suits_lean_loop(self, state: Tensor, steps: int) -> bool:
+        if not self.recompute or 2 * steps * state.numel() * state.element_size() <= _STORED_BYTES:
             return False
-        # torch.func needs the whole graph, and so does a function that hides trained tensors.
-        return not torch._C._are_functorch_transforms_active() and (
-            isinstance(self.activation, nn.Module)
-            or not self.activation(torch.zeros_like(state[:1])).requires_grad
-        )
+        if torch._C._are_functorch_transforms_active() or torch.compiler.is_compiling():
+            return False  # These need the whole graph.
+        trains_tau = isinstance(self.tau, Tensor) and self.tau.requires_grad
+        return not torch.is_grad_enabled() or (not trains_tau and has_slope(self.activation, state))
 
     def _check_ranks_agree(self) -> None:
         """DDP gives every rank the fingerprint of rank 0, but not its wiring."""

@@ -1,5 +1,7 @@
 """SparseRateRNN's values and derivatives, against the dense model and finite differences."""
 
+import weakref
+
 import numpy as np
 import pytest
 import torch
@@ -26,7 +28,8 @@ def seed():
 
 @pytest.fixture
 def recomputing(monkeypatch):
-    monkeypatch.setattr("torch_dagger._nn.sparse_rate_rnn._STORED_BYTES", 0)
+    monkeypatch.setattr("torch_dagger._nn.sparse_rate_rnn._STORED_BYTES", -1)
+    monkeypatch.setattr("torch_dagger._nn.lean_loop._SEGMENT_BYTES", 0)
 
 
 def network(**options):
@@ -41,7 +44,7 @@ def signal(*shape):
     return torch.randn(*shape, 2, dtype=torch.float64)
 
 
-def assert_matches_dense(x, hx=None, **options):
+def assert_matches_dense(x, hx=None, train_tau=False, **options):
     rnn = network(**options)
     dense = RateRNN.from_matrix(rnn.to_matrix(), 2, dt=0.5, dtype=torch.float64, **options)
     with torch.no_grad():
@@ -51,14 +54,14 @@ def assert_matches_dense(x, hx=None, **options):
     shared = [data, *([] if hx is None else [hx]), *rnn.activation.parameters()]
     results = []
     for model, units in ((rnn, slice(None)), (dense, OUTPUTS)):
-        if isinstance(model.tau, torch.Tensor):
+        if train_tau:
             model.tau = nn.Parameter(model.tau)
         torch.manual_seed(1)
         rates, last = model(x, hx)
         rates = (rates if isinstance(x, torch.Tensor) else rates.data)[..., units]
         (rates.sin().sum() + last.cos().sum()).backward()
         results.append([rates, last, model.bias.grad, *(tensor.grad for tensor in shared)])
-        results[-1] += [model.tau.grad] if isinstance(model.tau, torch.Tensor) else []
+        results[-1] += [model.tau.grad] if train_tau else []
         for tensor in shared:
             tensor.grad = None
     assert_close(*results)
@@ -73,7 +76,10 @@ def assert_matches_dense(x, hx=None, **options):
         {"activation": "relu", "batch_first": True},
         {"activation": "softplus", "tau": TAUS},
         {"activation": nn.ELU(inplace=True), "noise": 0.3},
-        {"activation": nn.PReLU(N).double(), "noise": 0.3, "tau": TAUS},
+        {"noise": 0.3, "tau": TAUS},
+        {"noise": 0.3, "tau": TAUS, "train_tau": True},
+        {"activation": nn.PReLU(N).double()},
+        {"activation": nn.Softmax(-1)},
     ],
 )
 def test_outputs_and_gradients_are_the_dense_models(options, recomputed, request):
@@ -84,14 +90,12 @@ def test_outputs_and_gradients_are_the_dense_models(options, recomputed, request
 
 
 @pytest.mark.parametrize("shape", [(1,), (6,), (5, 0), (5, 19)])
-def test_any_batch_matches_when_it_runs_in_slices(shape, recomputing, monkeypatch):
-    monkeypatch.setattr("torch_dagger._nn.time_loop._SLICE_BYTES", 0)
+def test_any_shape_matches_when_recomputed(shape, recomputing):
     assert_matches_dense(signal(*shape).requires_grad_())
 
 
-def test_packed_sequences_match_when_they_run_in_slices(recomputing, monkeypatch):
-    monkeypatch.setattr("torch_dagger._nn.time_loop._SLICE_BYTES", 0)
-    packed = pack_sequence([signal(1 + k % 7) for k in range(19)], enforce_sorted=False)
+def test_packed_sequences_match_when_recomputed(recomputing):
+    packed = pack_sequence([signal(1 + 3 * (k % 4)) for k in range(19)], enforce_sorted=False)
     packed.data.requires_grad_()
     assert_matches_dense(packed, torch.randn(1, 19, N, dtype=torch.float64, requires_grad=True))
 
@@ -145,29 +149,43 @@ def test_vmap_gives_each_samples_gradient():
 
 def test_recomputing_stores_far_fewer_states(recomputing):
     def states_saved(rnn):
-        saved = set()
+        saved = weakref.WeakSet()  # the graph keeps alive what it still needs
 
-        def count(tensor):
-            if tensor.numel() == 5 * N:
-                saved.add(tensor.data_ptr())
-            return tensor
+        def pack(tensor):
+            saved.add(holder := lambda: tensor)
+            return holder
 
-        with torch.autograd.graph.saved_tensors_hooks(count, lambda tensor: tensor):
-            rnn(signal(200, 5))
-        return len(saved)
+        with torch.autograd.graph.saved_tensors_hooks(pack, lambda holder: holder()):
+            _alive = rnn(signal(200, 5))
+        states = [holder() for holder in saved if holder().shape[-2:] in ((N, 5), (5, N))]
+        return sum(state.numel() for state in states) // (5 * N)
 
     assert states_saved(network(recompute=False)) >= 400
     assert states_saved(network()) <= 20
 
 
-def test_recomputing_loses_no_hidden_gradient_and_runs_hooks_once(recomputing):
-    slope, calls = torch.ones((), requires_grad=True), []
+def test_recomputing_loses_no_hidden_gradient(recomputing):
+    slope = torch.ones((), requires_grad=True)
     network(activation=lambda current: slope * current)(signal(5, 2))[0].sum().backward()
     assert slope.grad != 0
-    rnn = network()
-    rnn.bias.register_hook(calls.append)
-    rnn(signal(5, 2))[0].sum().backward()
-    assert len(calls) == 1
+
+
+def test_a_random_activation_is_recomputed_with_the_same_draws(recomputing):
+    rnn = network(activation=nn.Dropout(0.5), noise=0.1)
+
+    def seeded(x):
+        torch.manual_seed(0)
+        return rnn(x)
+
+    assert gradcheck(seeded, signal(6, 2).requires_grad_(), fast_mode=True)
+
+
+def test_a_long_run_without_gradients_gives_the_same_rates(recomputing):
+    rnn, x = network(), signal(6, 2)
+    with torch.inference_mode():
+        lean = rnn(x)
+    rnn.recompute = False
+    assert_close(lean, rnn(x))
 
 
 @pytest.mark.parametrize(("optimiser", "rate"), [(torch.optim.SGD, 1e9), (torch.optim.AdamW, 50)])

@@ -105,14 +105,17 @@ def test_other_number_types(dtype):
     assert_close(rates.float(), network()(X)[0], atol=0.02, rtol=0)
 
 
-def test_recomputing_repeats_autocast(monkeypatch):
+@pytest.mark.parametrize("recompute", [False, True])
+def test_autocast_keeps_the_state_in_full_precision(recompute, monkeypatch):
     monkeypatch.setattr("torch_dagger._nn.sparse_rate_rnn._STORED_BYTES", 0)
-    networks = network(), network(recompute=False)
-    for rnn in networks:
-        with torch.autocast("cpu", torch.bfloat16):
-            rates, _ = rnn(X)
-        rates.square().sum().backward()
-    assert_close(*(rnn.log_scale.grad for rnn in networks))
+    monkeypatch.setattr("torch_dagger._nn.lean_loop._SEGMENT_BYTES", 0)
+    rnn, plain = network(recompute=recompute), network(recompute=False)
+    with torch.autocast("cpu", torch.bfloat16):
+        rates, _ = rnn(X)
+        rates.sum().backward()
+    plain(X)[0].sum().backward()
+    assert rates.dtype == torch.float32
+    assert_close(rnn.log_scale.grad, plain.log_scale.grad, atol=0.01, rtol=0)
 
 
 def test_built_on_meta_it_can_be_reset_or_loaded():
