@@ -4,7 +4,6 @@ import sys
 from contextlib import nullcontext
 from importlib import import_module
 from inspect import signature
-from pickle import UnpicklingError
 from typing import Any
 
 import torch
@@ -45,7 +44,9 @@ class _FitCLI(_LightningCLI):
 def _stored_settings(path: str) -> dict[str, Any]:
     try:
         checkpoint = CheckpointIO().load_checkpoint(path, weights_only=True)
-    except (UnpicklingError, RuntimeError, EOFError, AttributeError) as error:
+    except OSError:
+        raise
+    except Exception as error:  # a file of another kind fails in many ways
         raise ValueError(
             f"{path} is not a checkpoint of plain tensors and settings, and other pickles are "
             "never opened; pass a file that this command wrote"

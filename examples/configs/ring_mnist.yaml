@@ -5,7 +5,7 @@ model:
   density: 0.2
   activation: modrelu
   learning_rate: 0.003
-  recurrent_rate: 0.03
+  recurrent_rate: 0.01
   schedule: trapezoid
 data:
   class_path: MNISTTask

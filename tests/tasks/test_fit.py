@@ -91,6 +91,12 @@ def test_a_checkpoint_is_never_unpickled(capsys):
     assert not Path("sprung").exists()
 
 
+def test_a_file_that_is_no_checkpoint_is_named(capsys):
+    Path("notes.ckpt").write_text("hello")
+    assert main(command("ring_copy.yaml", "--ckpt_path=notes.ckpt")) == 1
+    assert "notes.ckpt is not a checkpoint" in capsys.readouterr().err
+
+
 def test_the_example_learns_to_recall(capsys):
     runpy.run_path(str(EXAMPLES / "lightning_copy.py"), run_name="__main__")
     assert float(capsys.readouterr().out.rpartition("recall accuracy:")[2]) > 0.9
