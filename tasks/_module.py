@@ -40,6 +40,7 @@ class TaskModule(pl.LightningModule):
     _DEFINING: tuple[str, ...] = ()
     _loss_sum: Tensor | float = 0.0
     _loss_count = 0
+    _hparams_initial: Any
 
     def __init__(self) -> None:
         super().__init__()

@@ -34,7 +34,7 @@ def _cached_task(name: str, options: str) -> SequenceTask:
 
 
 def build_model(run: Run, task: SequenceTask) -> SequenceModel:
-    options = run.model | {"learning_rate": run.rate}
+    options: dict[str, Any] = run.model | {"learning_rate": run.rate}
     if isinstance(options.get("pattern"), dict):
         options["pattern"] = read_network(**options["pattern"]).matrix
     torch.manual_seed(run.seed)
