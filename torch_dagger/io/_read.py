@@ -55,7 +55,7 @@ def read_network(
     are summed, and ``Network.notes`` says what the reader chose.
 
     >>> worm = read_network("worm.csv", where={"type": "chemical"})
-    >>> fly = read_network("fly.npz", labels="index.csv", neurons="neurons.csv")
+    >>> fly = read_network("right_synaptic_matrix.npz", labels="right_root_id_to_index.csv")
 
     Args:
         path: CSV, TSV or text, .xlsx, Parquet, Feather, .npy, .npz, .mtx, .mat, GraphML, GML or
