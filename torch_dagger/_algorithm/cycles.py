@@ -16,6 +16,8 @@ def longest_searched(n: int, edge_count: int) -> int:
 
 def shortest_cycles(edges: Edges) -> np.ndarray:
     """Cycle lengths: inf for an edge on no cycle, and the cap plus one past the cap."""
+    if edges.weights.size == edges.n * (edges.n - 1):
+        return np.full(edges.weights.size, 2.0)
     component = strong_components(edges)
     cyclic = component[edges.receivers] == component[edges.senders]
     cap = longest_searched(edges.n, edges.weights.size)

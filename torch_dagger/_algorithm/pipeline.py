@@ -21,7 +21,14 @@ from .refine import check_refinement, refine_ranking
 from .relay import relay_scores
 from .rescale import Rescaled, check_diagonal, rescale_edges
 from .score import SCORES, score_edges
-from .tilt import PROFILES, beta_for_budget, sorted_magnitudes, sorted_w2, tilt_magnitudes
+from .tilt import (
+    PROFILES,
+    beta_for_budget,
+    sorted_magnitudes,
+    sorted_w2,
+    start_sorting,
+    tilt_magnitudes,
+)
 
 
 class _Default(float):
@@ -131,12 +138,7 @@ def dagger(
     report = progress or (lambda stage: None)
 
     with threads_for(edges.dense_units if refine is None else edges.n):
-        original = sorted_magnitudes(edges)
-        if knob == "budget":
-            beta = beta_for_budget(original, amount, tilt)
-        else:
-            beta = amount if knob == "beta" else 0.0
-        tilted = tilt_magnitudes(original, beta, tilt)
+        sorting = start_sorting(edges)
         report("ordering units")
         has_ends = inputs is not None or outputs is not None
         order = pinned_order(edges, inputs, outputs) if has_ends else find_order(edges, ordering)
@@ -146,6 +148,12 @@ def dagger(
             if score == "relay"
             else score_edges(edges, order, score, cycle_penalty)
         )
+        original = sorting()
+        if knob == "budget":
+            beta = beta_for_budget(original, amount, tilt)
+        else:
+            beta = amount if knob == "beta" else 0.0
+        tilted = tilt_magnitudes(original, beta, tilt)
         if refine is not None:
             placement = Placement(edges, tilted, system, margin, inputs, outputs)
             ranking = refine_ranking(placement, ranking, refine, steps, rng, report)

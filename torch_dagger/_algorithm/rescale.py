@@ -137,8 +137,10 @@ class _Search:
                 miss = self.spectrum.bound(scale * self.edges.weights, first) - self.target
             else:
                 miss = self.miss(scale, tolerance, fresh=solve == 1)
-                # A prediction that comes true at the first try is confirmed already.
+                # A prediction that comes true at the first try is confirmed, and so is its polish.
                 if solve == 1 and abs(miss) <= max(aim, min(limit, 1e-6) * closed_form):
+                    return scale
+                if solve == 2 and abs(last_miss) <= limit and abs(miss) <= aim:
                     return scale
                 stalled = abs(miss) > abs(best_miss) / 2
                 if abs(miss) < abs(best_miss):

@@ -6,6 +6,8 @@ ratio of the largest to the smallest magnitude grows, and is 0 at the median, wh
 
 import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,6 +32,16 @@ def sorted_magnitudes(edges: Edges) -> np.ndarray:
     exact = narrow if np.array_equal(narrow, magnitudes) else magnitudes
     exact.sort()
     return exact.astype(float, copy=False)
+
+
+def start_sorting(edges: Edges) -> Callable[[], np.ndarray]:
+    """What gives the sorted magnitudes. Millions of them are sorted meanwhile, on another core."""
+    if edges.weights.size < 1_000_000:
+        return partial(sorted_magnitudes, edges)
+    pool = ThreadPoolExecutor(1)
+    sorting = pool.submit(sorted_magnitudes, edges)
+    pool.shutdown(wait=False)
+    return sorting.result
 
 
 def tilt_magnitudes(

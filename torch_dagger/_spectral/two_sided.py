@@ -27,15 +27,16 @@ class TwoSided:
         self._discrete, self._rng = discrete, rng
         self._vectors: dict[bool, np.ndarray] = {}  # by whether it is the left one
         self._left = True
+        self._last: tuple[Edges, _Operator] | None = None
 
     def solve(self, block: Edges, tolerance: float, fresh: bool) -> float:
         """Unless the solve is to be ``fresh``, the vectors of the last one may still do."""
-        operator = None
         for attempt in range(len(self._vectors) < 2 or fresh, 3):
             if attempt:
-                operator = operator or self._operator(block)
+                if not (self._last and _alike(self._last[0], block)):
+                    self._last = block, self._operator(block)
                 self._left = not self._left
-                self._vectors[self._left] = self._eigenvector(operator, block.n, tolerance)
+                self._vectors[self._left] = self._eigenvector(self._last[1], block.n, tolerance)
             if len(self._vectors) == 2:
                 value, first_order, second_order = _quotient(block, self._vectors, self._left)
             elif tolerance >= 1e-3:
@@ -43,7 +44,7 @@ class TwoSided:
             else:
                 continue
             size = abs(value) if self._discrete else value.real
-            if first_order <= 1e-3 * size and second_order <= 0.1 * tolerance * size**2:
+            if first_order <= 3e-3 * size and second_order <= 0.1 * tolerance * size**2:
                 return size
         raise NotConverged
 
@@ -66,6 +67,17 @@ class TwoSided:
         if radius is None:
             return leading_pair(lambda vector: matrix @ vector, start, residual, rightmost=True)[1]
         return leading_pair(power_of(matrix, 8 if n <= 600 else 14, radius), start, residual)[1]
+
+
+def _alike(first: Edges, second: Edges) -> bool:
+    """Whether they have the same eigenvectors, as far as float32 can tell."""
+    if first is second:
+        return True
+    if first.diagonal.any():
+        return False
+    with np.errstate(all="ignore"):
+        ratios = second.weights / first.weights
+        return bool(np.ptp(ratios) <= 3e-7 * ratios[0])
 
 
 def _exponential(matrix: np.ndarray) -> np.ndarray:
