@@ -3,7 +3,8 @@
 import numpy as np
 import torch
 from literal_dagger import literal_dagger
-from measure import measure, show
+from measure import measure, seconds, show
+from torch.nn.init import orthogonal_
 
 from torch_dagger import dagger
 from torch_dagger.init import dagger_
@@ -22,6 +23,7 @@ def on_weights(method, n, count):
 
 
 if __name__ == "__main__":
+    torch.manual_seed(0)
     ratios = []
     for _ in range(3):  # in turns, since a call this short feels every drift in the machine's speed
         literal = show("n = 300, literal", measure(on_substrates, literal_dagger, 1))
@@ -29,9 +31,11 @@ if __name__ == "__main__":
         ratios.append(literal / ours)
     print(f"dagger is {np.median(ratios):.1f} times faster (rounds: {np.round(ratios, 1)})\n")
 
-    for n, count in (128, 31), (256, 31), (512, 15), (2048, 7):
-        orthogonal, ours = (
-            show(f"n = {n}, {init.__name__}", measure(on_weights, init, n, count, repeats=count))
-            for init in (torch.nn.init.orthogonal_, dagger_)
+    for n, count in (128, 31), (256, 31), (512, 15), (2048, 9):
+        weights = [torch.nn.RNNCell(1, n).weight_hh for _ in range(count)]
+        times = [(seconds(orthogonal_, w.detach().clone()), seconds(dagger_, w)) for w in weights]
+        theirs, ours = np.median(times, axis=0)
+        print(
+            f"n = {n}: dagger_ {ours:.4f} s, orthogonal_ {theirs:.4f} s, {ours / theirs:.1f} times"
         )
-        print(f"dagger_ takes {ours / orthogonal:.1f} times as long")
+    show("n = 2048, dagger_", measure(on_weights, dagger_, 2048, 1))

@@ -22,6 +22,12 @@ def measure(
         return pool.submit(_measure_here, prepare, args, repeats).result()
 
 
+def seconds(call: Callable[..., Any], *args: Any) -> float:
+    start = time.perf_counter()
+    call(*args)
+    return time.perf_counter() - start
+
+
 def show(label: str, figures: tuple[float, float]) -> float:
     print(f"{label:<44}{figures[0]:>9.3f} s{figures[1]:>8.0f} MB", flush=True)
     return figures[0]
@@ -32,12 +38,7 @@ def _measure_here(prepare: Callable[..., Any], args: tuple, repeats: int) -> tup
     call = prepare(*args)
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak of building the input
-    seconds = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        call()
-        seconds.append(time.perf_counter() - start)
-    return statistics.median(seconds), _status("VmHWM") - imports
+    return statistics.median(seconds(call) for _ in range(repeats)), _status("VmHWM") - imports
 
 
 def _status(field: str) -> float:

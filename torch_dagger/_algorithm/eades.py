@@ -46,7 +46,7 @@ def _unlinker(
     raises: bool,
 ) -> tuple[deque[int], Callable[[int], None]]:
     """The units that have no link left, and a function that removes one unit's links."""
-    degrees = np.diff(reverse.indptr).astype(np.intp)
+    n, degrees = links.shape[0], np.diff(reverse.indptr).astype(np.intp)
     emptied = deque(np.flatnonzero(degrees == 0).tolist())
     starts, others, weights = links.indptr.tolist(), links.indices, links.data
     values, shift, tracked = surplus.values, surplus.shift, raises and len(surplus.bounds) > 1
@@ -66,6 +66,13 @@ def _unlinker(
                     degree[neighbour] = left = degree[neighbour] - 1
                     if not left:
                         emptied.append(neighbour)
+            return
+        if stop - start == n - 1 and not tracked:  # linked to all others, so slices will do
+            change(values[:unit], weights[start : start + unit], out=values[:unit])
+            change(values[unit + 1 : n], weights[start + unit : stop], out=values[unit + 1 : n])
+            np.subtract(degrees, 1, out=degrees)
+            if np.count_nonzero(degrees) < n:
+                emptied.extend(np.flatnonzero(degrees == 0).tolist())
             return
         neighbours = others[start:stop].astype(np.intp)
         values[neighbours] = changed = change(values[neighbours], weights[start:stop])

@@ -36,7 +36,7 @@ def _by_counting(scores: np.ndarray) -> np.ndarray | None:
         (np.arange(count, dtype=np.int32), codes, np.array([0, count], np.int32)),
         (1, int(bins) + 1),
     )
-    ranking = row.tocsc().data.astype(np.intp)
+    ranking = row.tocsc().data
     return ranking if _rises(scores[ranking]) else None
 
 

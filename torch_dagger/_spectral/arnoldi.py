@@ -51,10 +51,10 @@ def arnoldi(
 
 
 def leading_pair(
-    apply: Product, start: np.ndarray, tolerance: float, *, rightmost: bool = False
+    apply: Product, start: np.ndarray, tolerance: float, steps: int = 78, rightmost: bool = False
 ) -> tuple[complex, np.ndarray]:
     """The largest or the rightmost eigenvalue, and its vector, to a relative residual."""
-    steps, check = (100, 12) if rightmost else (78, 6)
+    check = 12 if rightmost else 6
     for basis, hessenberg, rest in arnoldi(apply, start, steps):
         if rest and len(basis) < min(check, steps):
             continue

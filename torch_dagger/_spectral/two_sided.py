@@ -65,8 +65,10 @@ class TwoSided:
         start = self._rng.standard_normal(n, np.float32)
         residual = min(max(math.sqrt(tolerance) / 100, 1e-6), 5e-5)
         if radius is None:
-            return leading_pair(lambda vector: matrix @ vector, start, residual, rightmost=True)[1]
-        return leading_pair(power_of(matrix, 8 if n <= 600 else 14, radius), start, residual)[1]
+            return leading_pair(matrix.__matmul__, start, residual, 100, rightmost=True)[1]
+        # A lower power needs fewer products and a larger basis, which pays if products are dear.
+        power, steps = (8, 78) if n <= 600 else (5, 170)
+        return leading_pair(power_of(matrix, power, radius), start, residual * power / 8, steps)[1]
 
 
 def _alike(first: Edges, second: Edges) -> bool:

@@ -97,3 +97,19 @@ def test_every_tilt_meets_a_budget(tilt, budget):
 def test_a_budget_out_of_reach():
     with pytest.raises(ValueError, match="out of reach"):
         dagger([[-1, 0], [1, -1]], budget=1)
+
+
+@pytest.mark.parametrize("density", [0.05, 0.5, 0.99, 1])
+@pytest.mark.parametrize("one_group", [0, 4096])
+def test_every_way_of_unlinking_gives_the_literal_order(monkeypatch, density, one_group):
+    monkeypatch.setattr("torch_dagger._algorithm.eades._ONE_GROUP", one_group)
+    rng = np.random.default_rng(0)
+    counts = rng.integers(1, 4, (70, 70)) * (rng.random((70, 70)) < density).astype(float)
+    assert find_order(to_edges(counts)).tolist() == literal_order(counts)
+
+
+@pytest.mark.parametrize("penalty", [0.1, 1e-4])
+def test_ranking_by_counting_is_a_stable_sort(penalty):
+    rng = np.random.default_rng(0)
+    scores = rng.integers(-50, 50, 20_000) - penalty / rng.integers(2, 5, 20_000)
+    assert np.array_equal(rank_edges(scores), np.argsort(scores, kind="stable"))
