@@ -34,7 +34,8 @@ if __name__ == "__main__":
     for ax, (column, title) in zip(axes, PANELS.items(), strict=True):
         for (table, row), style in LINES.items():
             label = f"{row}, {'Dale’s law' if table.startswith('Dale') else 'unconstrained'}"
-            ax.plot(*zip(*curves[column, table, row], strict=True), label=label, **style)
+            if curve := curves.get((column, table, row)):
+                ax.plot(*zip(*curve, strict=True), label=label, **style)
         ax.set(title=title, xlabel="updates", xlim=(0, None), ylim=(0, 1.03))
         ax.spines[["top", "right"]].set_visible(False)
     axes[0].set_ylabel("validation accuracy, median of 5 seeds")
