@@ -119,16 +119,16 @@ class DaggerRNN(PassThrough):
                     weights[held.name] if slot.pruning is None else project(slot.stored, pattern)
                 )
                 keeper.stand_aside(weight, watch=watch and keeper.owns(slot.stored, pattern))
-                swapped |= {Slot(self.module, place).key: weight for place in held.places}
+                swapped.update({Slot(self.module, place).key: weight for place in held.places})
             return call_swapped(self.module, swapped, args, kwargs)
 
     def recurrent_weights(self) -> dict[str, Tensor]:
         """The weights that a call uses, by name. Gradients flow through them, as for a penalty."""
         self._settle()
-        slots = {held: self._slot(held) for held in self._held}
+        slots = [(held, self._slot(held)) for held in self._held]
         return {
             held.name: slot.pruned(project(slot.stored, self._pattern(held)))
-            for held, slot in slots.items()
+            for held, slot in slots
         }
 
     @torch.no_grad()

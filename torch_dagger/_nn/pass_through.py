@@ -26,7 +26,7 @@ class PassThrough(nn.Module):
     module: nn.Module
 
     def __getattr__(self, name: str) -> Any:
-        if name in vars(self).get("_modules", ()):
+        if name in self.__dict__.get("_modules", ()):
             return self._modules[name]
         if name in _ALWAYS or self._passes(name):
             if isinstance(value := getattr(self.module, name), MethodType):
@@ -54,7 +54,7 @@ class PassThrough(nn.Module):
         raise NotImplementedError
 
     def _passes(self, name: str) -> bool:
-        if name.startswith("_") or "module" not in vars(self).get("_modules", ()):
+        if name.startswith("_") or "module" not in self.__dict__.get("_modules", ()):
             return False
         own = (vars(self), self._modules, self._parameters, self._buffers)
         subclassed = PassThrough not in type(self).__bases__
