@@ -41,7 +41,7 @@ class Meter:
         self.progress("rescaling the input")
         try:
             scaled = rescale_edges(edges, self.dynamics, self.arguments.margin)
-        except (DiagonalError, RuntimeError) as error:
+        except (ValueError, RuntimeError) as error:
             _warn(self.explain(error, edges))
             scaled = None
         if scaled is None or scaled.shortfall:
