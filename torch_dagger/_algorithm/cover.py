@@ -73,7 +73,7 @@ def _cover(present: sparse.csr_array, positive: sparse.csr_array) -> np.ndarray:
     """The unit before each unit, in a cover of as many units as possible."""
     n = present.shape[0]
     units, dear = np.arange(n), 2.0 * n + 2
-    if (maximum_bipartite_matching(present) < 0).sum() > _MOST_UNMATCHED:
+    if (maximum_bipartite_matching(_narrow(present)) < 0).sum() > _MOST_UNMATCHED:
         return _cheapest(2 * present - 1 * positive, np.full(n, dear))
     before = _cheapest(positive, np.full(n, 2.0))
     left = before == units
@@ -106,7 +106,14 @@ def _among(graph: sparse.csr_array, chosen: np.ndarray) -> sparse.csr_array:
 
 def _cheapest(costs: sparse.csr_array, idle: np.ndarray) -> np.ndarray:
     """The cover of least cost, where a unit on no ring costs ``idle``."""
-    return min_weight_full_bipartite_matching((costs + sparse.diags_array(idle)).tocsr())[1]
+    return min_weight_full_bipartite_matching(_narrow(costs + sparse.diags_array(idle)))[1]
+
+
+def _narrow(graph: sparse.sparray) -> sparse.csr_array:
+    """With 32-bit indices, the only ones that SciPy 1.13's matchings take."""
+    rows = graph.tocsr()
+    index = (part.astype(np.int32, copy=False) for part in (rows.indices, rows.indptr))
+    return sparse.csr_array((rows.data, *index), shape=rows.shape)
 
 
 def _rings(before: np.ndarray) -> list[np.ndarray]:
