@@ -36,7 +36,7 @@ class Graph:
 
 def multiplier(graph: Graph, weights: Tensor) -> Callable[..., Tensor]:
     """The function ``(state, transpose=False)`` to W · state, or to Wᵀ · state."""
-    reordered = weights.detach().index_select(0, graph.by_sender)  # once for all the steps
+    reordered = weights.detach()[graph.by_sender]  # once for all the steps
     return lambda state, transpose=False: _Product.apply(
         weights, reordered, state, graph, transpose
     )

@@ -120,7 +120,8 @@ class SparseRateRNN(RateModel):
             rates, last = self._run(state[None], drives[:, None])
             return rates[:, 0], last[0]
         self._check_ranks_agree()
-        inputs, outputs = self._wiring["inputs"], self._wiring["outputs"]
+        # Under vmap, torch 2.6 indexes with int64 only.
+        inputs, outputs = self._wiring["inputs"].long(), self._wiring["outputs"].long()
         graph = Graph(*(self._wiring[field.name] for field in fields(Graph)))
         weights, weight_ih, bias = self.edge_weights(), self.weight_ih, self.bias
         if self._suits_lean_loop(state, len(drives)):
