@@ -14,7 +14,7 @@ from torch import nn
 from torch_dagger_tasks.models import ElmanRNN, NonNormalRNN
 
 INPUTS, CLASSES, TARGET = 10, 9, 1.5
-# Units, batch and length: a short copy task, nnRNN's published one, a wide network, and pixel MNIST.
+# Units, batch and length: a short copy task, nnRNN's published one, a wide network, pixel MNIST.
 SHAPES = [(64, 32, 40), (128, 10, 220), (256, 32, 100), (512, 16, 784)]
 
 
