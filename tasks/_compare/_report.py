@@ -65,7 +65,6 @@ def _summarise(entry: Entry, store: Store, seeds: int) -> Cell:
         "rate": rates and rates.rate,
         "recurrent_rate": rates and rates.recurrent,
         "criterion": entry.criterion,
-        "stops": entry.template.stop_at is not None,
         "reached": [_reached(result, entry.criterion) for result in finals],
         "tests": [None if result["diverged"] else result["test"] for result in finals],
         "curve": _median_curve([result["curve"] for result in finals if not result["diverged"]]),
@@ -80,11 +79,8 @@ def _reached(result: dict[str, Any], criterion: float | None) -> int | None:
 
 
 def _median_curve(curves: list[Any]) -> list[tuple[int, float]]:
-    """A run that has stopped keeps its last figure."""
-    return [
-        (step, float(f"{np.median([curve[: k + 1][-1][1] for curve in curves]):.4g}"))
-        for k, (step, _, _) in enumerate(max(curves, key=len, default=[]))
-    ]
+    points = np.median(curves, axis=0) if curves else []
+    return [(int(step), float(f"{value:.4g}")) for step, value, _ in points]
 
 
 def _rates_text(cell: Cell) -> str:
@@ -92,14 +88,12 @@ def _rates_text(cell: Cell) -> str:
 
 
 def markdown_table(cells: list[Cell]) -> str:
-    """Bold is the best mean of a column or, where runs stop, the surest and then the fastest."""
+    """The best mean of each column is bold, unless one of its runs diverged."""
 
-    def standing(cell: Cell) -> tuple[float, ...]:
+    def standing(cell: Cell) -> float:
         if not cell["tests"] or None in cell["tests"]:
-            return (-math.inf,)
-        if cell.get("stops") and (updates := _updates(cell)):
-            return 1, len(updates), -statistics.median(updates)
-        return 0, merit(cell["metric"], round(statistics.fmean(cell["tests"]), _digits(cell)))
+            return -math.inf
+        return merit(cell["metric"], round(statistics.fmean(cell["tests"]), _digits(cell)))
 
     def text(cell: Cell) -> str:
         tests, seeds = [test for test in cell["tests"] if test is not None], len(cell["tests"])
@@ -109,7 +103,7 @@ def markdown_table(cells: list[Cell]) -> str:
         if len(tests) > 1:
             figure += f" ± {statistics.stdev(tests):.{_digits(cell)}f}"
         if cell.get("criterion") is not None:
-            updates = _updates(cell)
+            updates = [step for step in cell["reached"] if step is not None]
             figure += f"; {len(updates)}/{seeds}"
             figure += f" at {statistics.median(updates):g}" if updates else ""
         if lost := seeds - len(tests):
@@ -118,10 +112,6 @@ def markdown_table(cells: list[Cell]) -> str:
         return f"**{figure}**" if standing(cell) == best else figure
 
     return _grid(cells, text, with_metric=True)
-
-
-def _updates(cell: Cell) -> list[int]:
-    return [step for step in cell["reached"] if step is not None]
 
 
 def _digits(cell: Cell) -> int:

@@ -22,7 +22,6 @@ class Run:
     seed: int
     checks: int = 10
     validation_batches: int = 4
-    stop_at: float | None = None
 
     @property
     def name(self) -> str:

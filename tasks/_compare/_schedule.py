@@ -23,12 +23,12 @@ def tuning_runs(entry: Entry) -> list[Run]:
 
 
 def best_rates(entry: Entry, store: Store) -> Rates | None:
-    """The first to stop, or else the best on validation data; None if every one diverged."""
+    """The rates with the best last validation figure, or None if every one diverged."""
     results = {rates: store.load(entry.run(rates, TUNING_SEED).name) for rates in entry.rates}
 
-    def badness(rates: Rates) -> tuple[int, float, float]:
-        step, metric, loss = results[rates]["curve"][-1]
-        return step, -merit(results[rates]["metric"], metric), loss
+    def badness(rates: Rates) -> tuple[float, float]:
+        _, metric, loss = results[rates]["curve"][-1]
+        return -merit(results[rates]["metric"], metric), loss
 
     finished = [rates for rates, result in results.items() if not result["diverged"]]
     return min(finished, key=badness, default=None)

@@ -21,7 +21,7 @@ TASKS: dict[str, Any] = {
     "neurogym": NeuroGymTask,
 }
 _COUNTS = ("steps", "checks", "validation_batches")
-_COLUMN_OPTIONS = {"data", "model", "rows", "tables", "criterion", "stop", "optional", *_COUNTS}
+_COLUMN_OPTIONS = {"data", "model", "rows", "tables", "criterion", "optional", *_COUNTS}
 
 
 def read_sweep(file: Path, folder: Path | None) -> tuple[list[Entry], dict[str, str]]:
@@ -85,7 +85,6 @@ def _shared_run(sweep: dict[str, Any], column: dict[str, Any], folder: Path | No
         {key: located(value) for key, value in model.items()},
         rate=math.nan,
         seed=TUNING_SEED,
-        stop_at=column["criterion"] if column.get("stop") else None,
         **{key: column[key] for key in _COUNTS if key in column},
     )
 
@@ -103,7 +102,7 @@ def _check_column(name: str, settings: Any, rows: list[tuple[str, str]]) -> None
     if not isinstance(tables, list) or any(table not in known for table in tables):
         raise ValueError(f"{where}: tables must list some of {known}, got {tables!r}")
     criterion = settings.get("criterion")
-    if (criterion is not None or settings.get("stop")) and type(criterion) not in (int, float):
+    if criterion is not None and type(criterion) not in (int, float):
         raise ValueError(f"{where}: criterion must be a number such as 0.99, got {criterion!r}")
 
 

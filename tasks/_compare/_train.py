@@ -20,7 +20,7 @@ from ..data import SequenceTask, _objectives
 from ..data._base import Batch
 from ..models import SequenceModel
 from ..models._optimizer import make_optimizer, trapezoid
-from ._runs import TUNING_SEED, Run, meets
+from ._runs import TUNING_SEED, Run
 from ._sweep import TASKS
 
 
@@ -57,8 +57,6 @@ def train(run: Run) -> dict[str, Any]:
             if step % max(run.steps // run.checks, 1) == 0 or step == run.steps:
                 batches = islice(task.val_dataloader(), run.validation_batches)
                 curve.append((step, *_evaluate(model, batches)))
-                if meets(metric, curve[-1][1], run.stop_at):
-                    break
         if run.seed != TUNING_SEED:
             test = _evaluate(model, task.test_dataloader())[0]
     except FloatingPointError:

@@ -35,7 +35,6 @@ columns:
     model: { activation: modrelu, input_scale: 2.5 }
     steps: 400
     criterion: 0.995
-    stop: true
     checks: 20
     validation_batches: 1
     rates: &slow [[0.02, 0.0005], [0.02, 0.005], [0.01, 0.1], [0.003, 1]]
@@ -93,7 +92,7 @@ columns:
       synapse counts: *stronger
       nnRNN: null # it has no rate form
 
-  match to sample:
+  match to sample: &match
     task: neurogym
     tables: *random
     optional: true
@@ -101,11 +100,16 @@ columns:
     model: { activation: modrelu }
     steps: 800
     criterion: 0.98
-    stop: true
     checks: 20
     validation_batches: 2
     rates: [[0.02, 0.005], [0.02, 0.05], [0.005, 0.2], [0.003, 1]]
     rows: *modrelu
+
+  match to sample with ReLU:
+    <<: *match
+    model: { activation: relu }
+    rates: *fast
+    rows: *relu
 
   delay comparison:
     task: neurogym

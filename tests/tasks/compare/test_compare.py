@@ -95,20 +95,15 @@ def test_the_loop_takes_the_steps_that_lightning_does(tmp_path):
     assert _train.train(run)["test"] == pytest.approx(expected, rel=1e-5)
 
 
-def test_counts_the_seeds_that_meet_a_criterion_and_prefers_the_first_to_stop(
-    tmp_path, monkeypatch, capsys
-):
+def test_counts_the_seeds_that_meet_a_criterion(tmp_path, monkeypatch, capsys):
     def train(run):
-        assert run.stop_at == 0.1
-        slow = run.model["recurrent_rate"] == 1
-        values = (
-            [0.5, 0.4, 0.01] if slow else [[0.5, 0.1], [0.1], [0.5, 0.3, 0.1], [1] * 3][run.seed]
-        )
+        by_seed = [[0.5, 0.1, 0.05], [0.1, 0.2, 0.1], [0.5, 0.3, 0.1], [1, 1, 1]]
+        values = [0.5, 0.4, 0.3] if run.model["recurrent_rate"] == 1 else by_seed[run.seed]
         curve = [(10 * k + 10, value, value) for k, value in enumerate(values)]
         return dict(metric="mse", diverged=False, curve=curve, test=values[-1], cpu_seconds=1)
 
     monkeypatch.setattr(_schedule, "train", train)
-    column = COLUMN | {"rates": [[1, 1], [1, "1e-2"]], "criterion": 0.1, "stop": True}
+    column = COLUMN | {"rates": [[1, 1], [1, "1e-2"]], "criterion": 0.1}
     assert compare(tmp_path, SWEEP | {"columns": {"sum": column}}) == 0
     (cell,) = cells(tmp_path)
     assert cell["recurrent_rate"] == 0.01 and cell["reached"] == [10, 30, None]
@@ -116,10 +111,10 @@ def test_counts_the_seeds_that_meet_a_criterion_and_prefers_the_first_to_stop(
     assert "; 2/3 at 20" in capsys.readouterr().out
 
 
-def test_a_real_run_on_a_connectome_stops_at_its_criterion(tmp_path, capsys):
+def test_a_real_run_on_a_connectome(tmp_path, capsys):
     (tmp_path / "net.csv").write_text("pre,post,weight\na,b,1\nb,c,2\nc,d,3\nd,a,4\n")
     model = {"pattern": {"path": "net.csv"}, "init": "ring"}
-    column = COLUMN | {"model": model, "criterion": 99, "stop": True, "steps": 50}
+    column = COLUMN | {"model": model, "criterion": 99, "steps": 10, "checks": 2}
     absent = COLUMN | {"model": {"pattern": {"path": "absent.csv"}}, "optional": True}
     sweep = SWEEP | {"columns": {"sum": column, "other": absent}}
     assert compare(tmp_path, sweep, "--seeds=1", f"--data={tmp_path}") == 0
@@ -162,7 +157,7 @@ def test_a_partly_diverged_cell_says_so_and_cannot_win():
         ({"rates": {"other": [0.1]}}, "table 'free'"),
         ({"steps": 0}, "steps must be"),
         ({"rates": [[1, 2, 3]]}, "rates must list"),
-        ({"stop": True}, "criterion must be"),
+        ({"criterion": "high"}, "criterion must be"),
         ({"tables": ["bound"]}, "tables must list"),
         ({"step": 1}, "unknown step"),
         ({"rows": {"plane": {}}}, "unknown plane"),
