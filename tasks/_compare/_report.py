@@ -79,7 +79,7 @@ def _reached(result: dict[str, Any], criterion: float | None) -> int | None:
 
 
 def _median_curve(curves: list[Any]) -> list[tuple[int, float]]:
-    points = np.median(curves, axis=0) if curves else []
+    points = np.median(curves, axis=0) if curves else np.empty((0, 3))
     return [(int(step), float(f"{value:.4g}")) for step, value, _ in points]
 
 

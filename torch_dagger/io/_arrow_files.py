@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from itertools import islice
 from typing import IO, Any
 
 import numpy as np
@@ -115,11 +116,9 @@ def _table(schema: Any, count: int, parts: Parts) -> Table:
             done += len(part)
 
     rest = rows()
-    first = [row for _, row in zip(range(HEAD_ROWS), rest, strict=False)]
-    head = [(line, trimmed(cells)) for line, cells in [(0, header), *first] if trimmed(cells)]
-    return Table(
-        head, rest, width=len(header), bulk=None if ids else batches, headed=True, typed=True
-    )
+    raw = [(0, header), *islice(rest, HEAD_ROWS)]
+    head = [(line, trimmed(cells)) for line, cells in raw if trimmed(cells)]
+    return Table(head, rest, raw, bulk=None if ids else batches, headed=True, typed=True)
 
 
 def _check_ids_are_exact(part: Any) -> None:

@@ -54,7 +54,7 @@ def read_graph(graph: Any, columns: Columns, *, from_file: bool = False) -> Entr
     if from_file and weight is None and columns.weight is None:
         check_unweighted(roles, [row for _, row in rows])
     with lines_called(lambda at: "the edge from {!r} to {!r}".format(*edges[at][:2])):
-        entries = collect_edges(Table(rows, iter(())), roles, columns, None, Units())
+        entries = collect_edges(Table(rows, iter(()), rows), roles, columns, None, Units())
     entries.renumber(
         np.array(entries.labels, dtype=int), check_distinct([str(node) for node in units])
     )

@@ -5,6 +5,10 @@ from ._headings import WEIGHTS, heading, is_count
 from ._matrix_header import mostly_numbers
 from ._table import Rows
 
+EDGES_OR_MATRIX = (
+    'this may be an edge list or a small matrix; pass layout="edges" or layout="matrix"'
+)
+
 
 def guess_kind(rows: Rows, top: bool | None, side: bool | None, spaced: bool) -> str | None:
     """``top`` and ``side`` say whether the first row and column are known to be no data."""
@@ -28,7 +32,7 @@ def guess_kind(rows: Rows, top: bool | None, side: bool | None, spaced: bool) ->
         return "matrix" if fits or is_wide or signed or numbered or not shared else "edges"
 
     # An edge list rarely spends a row on a weight of zero, and a matrix rarely has none.
-    has_zero = any(_is_zero(cells[2]) for cells in body if len(cells) > 2)
+    has_zero = any(is_zero(cells[2]) for cells in body if len(cells) > 2)
     if is_wide:
         is_tall = top and side and len(data) >= len(rows[0]) and not fits
         return None if is_tall and not has_zero else "matrix"
@@ -79,8 +83,8 @@ def may_number_rows(rows: Rows) -> bool:
 def _ends_in_zero_diagonal(rows: Rows) -> bool:
     width = max(map(len, rows))
     upwards = enumerate(rows[::-1][:width], 1)
-    return all(len(cells) == width and _is_zero(cells[-step]) for step, cells in upwards)
+    return all(len(cells) == width and is_zero(cells[-step]) for step, cells in upwards)
 
 
-def _is_zero(cell: str) -> bool:
+def is_zero(cell: str) -> bool:
     return not cell.lower().partition("e")[0].strip("+-0.,") or is_missing(cell)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from ._cells import LineError, are_ids, is_missing, is_word, looks_numeric, whole_id
 from ._headings import find_ends, heading, is_count, is_unnamed, role_of
-from ._kind import guess_kind, may_number_rows, names_rows
-from ._matrix_header import find_matrix_header, has_blank_diagonal
+from ._kind import EDGES_OR_MATRIX, guess_kind, may_number_rows, names_rows
+from ._matrix_header import find_matrix_header, has_blank_diagonal, mostly_numbers
 from ._table import Rows, Table
 
 HEADERS = ("row", "column", "both", "none")
@@ -48,10 +48,7 @@ def find_layout(
         side = None if header == "row" else header != "none"
     kind = kind or guess_kind(rows, top, side, spaced=table.delimiter is None)
     if kind is None:
-        raise LineError(
-            line,
-            'this may be an edge list or a small matrix; pass layout="edges" or layout="matrix"',
-        )
+        raise LineError(line, EDGES_OR_MATRIX)
     if kind == "matrix":
         return Layout(kind, start, top, names_rows([row[0] for row in rows[bool(top) :]]) or side)
     if len(rows[0]) < 2:
@@ -144,7 +141,9 @@ def _has_header(rows: Rows, named: list[str], quoted: bool) -> bool | None:
         return floats or named_units or "0" in named or None
     only_weights = not any(is_word(cell) for column in columns[1:] for cell in column)
     if len(first) > 3 and only_weights and any(map(is_word, first[1:])):
-        return True
+        # One spoilt weight does not make a header, unless the rows below it are enough.
+        is_spoilt = looks_numeric(first[0]) and mostly_numbers(first) and len(below) < len(first)
+        return None if is_spoilt else True
     if any(map(looks_numeric, first)) or all(map(is_missing, words)):
         return None
     numeric = any(

@@ -30,7 +30,7 @@ def find_matrix_header(rows: Rows, start: int) -> int | None:
         left = rows[start][: offset + 1]
         if offset and (len(cells) < 3 or any(map(looks_numeric, left)) or find_ends(rows[start])):
             break
-        if offset and _is_data(cells) and not _titles_names(cells[0]):
+        if offset and _is_data(cells) and not titles_names(cells[0]):
             break
         below = [without_echo(row[offset:]) for row in rows[start + 1 :] if row[offset:]]
         if _heads_matrix(cells, [row for row in below if row[0] or not offset]):
@@ -42,10 +42,10 @@ def _follows_row_numbers(rows: Rows) -> bool:
     """Whether pandas or R numbered the rows, in front of a column of their names."""
     corner, title = rows[0][:2]
     numbered = is_unnamed(corner) and is_count([row[0] for row in rows[1:]])
-    return numbered and _titles_names(title)
+    return numbered and titles_names(title)
 
 
-def _titles_names(cell: str) -> bool:
+def titles_names(cell: str) -> bool:
     return cell in ("", "index") or bool(role_of(cell)) or find_column([cell], IDS) is not None
 
 

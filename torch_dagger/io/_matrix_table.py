@@ -68,7 +68,7 @@ def read_matrix_table(
     if top and side:
         last_column = name_units(entries, side, top, None if header == "both" else corner)
     elif height != width:
-        raise ValueError(_not_square(line, height, width, entries))
+        raise ValueError(_not_square(line, height, width, entries, table))
     else:
         entries.labels = side or top
     _drop_missing_diagonal(entries, rows, numbers)
@@ -192,10 +192,12 @@ def _find_ids(
     return top, None
 
 
-def _not_square(line: int, height: int, width: int, entries: Entries) -> str:
+def _not_square(line: int, height: int, width: int, entries: Entries, table: Table) -> str:
     ends = entries.weight[entries.column < 2]
     may_be_edges = height > width + 1 and ((ends >= 0) & (ends % 1 == 0)).all()
     hint = '; if it is an edge list, pass layout="edges"' if may_be_edges else ""
+    if height < width and len(table.raw) > len(table.head):
+        hint = "; its blank rows were taken for padding, so write 0 for none"
     return (
         f"the matrix from line {line} has {height:,} rows and {width:,} columns, but must be "
         f"square or name both its rows and its columns{hint}"

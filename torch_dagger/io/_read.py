@@ -10,6 +10,7 @@ import numpy as np
 from .._support import warn_caller
 from ._arrays import read_array
 from ._assemble import assemble
+from ._blanks import with_zeros
 from ._edge_columns import Columns
 from ._edge_list import read_edge_list
 from ._graph import is_graph, read_graph
@@ -158,12 +159,21 @@ def _read_source(
         entries.notes += filter(None, [graph.graph.get(NAMING_NOTE)])
         return entries
     with as_table(source, encoding) as table:
-        layout = find_layout(table, kind, columns.header, columns.sender, columns.receiver)
+        may_be_matrix = kind != "edges" and not (columns.sender or columns.receiver)
+        filled = may_be_matrix and with_zeros(table, kind, columns.header)
+        table, layout = filled or (
+            table,
+            find_layout(table, kind, columns.header, columns.sender, columns.receiver),
+        )
         if layout.kind == "edges":
             entries = read_edge_list(table, layout, columns, decimal)
         else:
             _refuse_columns(columns, kind)
             entries = read_matrix_table(table, layout, columns.header, decimal)
+    if filled and not (layout.header and layout.row_names):
+        names = "row" if layout.header else "column" if layout.row_names else None
+        beside = f", and the first {names} holds the names" if names else ""
+        entries.notes.append(f"blanks are zeros, even whole rows and columns of them{beside}")
     if titles := [" ".join(cells) for _, cells in table.head[: layout.start]]:
         line = table.head[layout.start][0]
         entries.notes.append(f"skipped the title above line {line}, {titles[-1].strip()[:40]!r}")

@@ -38,7 +38,7 @@ def _rows(sheet: Any) -> Iterator[Row]:
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         if line > MAX_SHEET_ROWS:
             raise ValueError(f"the sheet is past the limit of {MAX_SHEET_ROWS:,} rows")
-        yield line, [cell_text(value) for value in values]
+        yield line, [cell_text(value) for value in values or (None, None)]
 
 
 def write_sheet(file: IO[bytes], table: Iterable[Sequence[str | float]]) -> None:

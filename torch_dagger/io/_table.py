@@ -15,6 +15,7 @@ Rows = list[list[str]]
 
 HEAD_ROWS = 60
 _BATCH_ROWS = 2**13
+_MOST_BLANK_ROWS = 2**12
 
 
 @dataclass
@@ -88,13 +89,18 @@ class Table:
 
     head: list[Row]
     rest: Iterator[Row]
+    raw: list[Row]  # the head as it is written, with the blank rows that have cells
     delimiter: str | None = ","  # None for runs of spaces
     indent: int = 0  # blank columns to the left of everything
-    width: int = 0  # of the head's narrowest row, before its blank end was trimmed
     bulk: Batches | None = None  # a faster way to ``rest``
     headed: bool = False  # the format says that the first row names the columns
     typed: bool = False  # the format tells text from numbers, so that "12.0" is a name
     quoted: bool = False  # the rows start with a quote, as R's do
+
+    @property
+    def width(self) -> int:
+        """Of the head's narrowest row, before its blank end was trimmed."""
+        return min(len(cells) for _, cells in self.raw if not is_blank(cells)) - self.indent
 
     def rows_from(self, start: int) -> Iterator[Row]:
         return chain(self.head[start:], self.unindented(self.rest))
@@ -124,12 +130,19 @@ def trimmed(cells: list[str]) -> list[str]:
 
 
 def peek(rows: Iterator[Row], **traits: Any) -> Table:
-    raw = list(islice((row for row in rows if not is_blank(row[1])), HEAD_ROWS))
-    head = [(line, trimmed(cells)) for line, cells in raw]
+    head: list[Row] = []
+    raw: list[Row] = []
+    for line, cells in rows:
+        if not is_blank(cells):
+            head.append((line, trimmed(cells)))
+        elif len(cells) < 2 or len(raw) - len(head) > min(len(cells), _MOST_BLANK_ROWS):
+            continue  # no row of a matrix
+        raw.append((line, cells))
+        if len(head) == HEAD_ROWS:
+            break
     indent = min((next(i for i, c in enumerate(cells) if c) for _, cells in head), default=0)
-    width = min((len(cells) for _, cells in raw), default=0) - indent
     head = [(line, cells[indent:]) for line, cells in head]
-    return Table(head, rows, indent=indent, width=width, **traits)
+    return Table(head, rows, raw, indent=indent, **traits)
 
 
 def encode(cells: Sequence[str], lines: np.ndarray) -> Cells:

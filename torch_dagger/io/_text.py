@@ -43,11 +43,11 @@ class _Text:
 
     def look_ahead(self) -> list[str]:
         """The first lines that are not blank. They will be read again."""
-        filled = ((self._line, line) for line in self._lines() if trim(line))
+        filled = ((self._line, line) for line in self._lines() if trim(line) or "\t" in line)
         sample = dict(islice(filled, HEAD_ROWS))
         again = (sample.get(number + 1, "\n") for number in range(self._line))
         self._open, self._line, self._ended = chain(again, self._open), 0, False
-        return list(sample.values())
+        return list(filter(trim, sample.values()))
 
     def rows(self, *, to_block_end: bool = False) -> Iterator[Row]:
         split: Iterator[list[str]] = map(_split_at_spaces, self._lines())

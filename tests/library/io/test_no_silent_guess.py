@@ -266,3 +266,10 @@ def test_names_are_told_from_what_comes_with_them(save, edges_of, text):
 def test_names_may_hold_spaces_and_numbers(save, text, names):
     matrix = save(lines("0.0,2,0|0,0,3|4,0,0"))
     assert read_network(matrix, labels=save(lines(text), "labels.txt")).labels == names
+
+
+@pytest.mark.parametrize("cell", ["inf", "#DIV/0!", "about 3"])
+def test_a_spoilt_weight_in_the_first_row_makes_no_header(tmp_path, cell):
+    (path := tmp_path / "matrix.csv").write_text(f"0,{cell},0,1\n2,0,0,0\n0,4.5,0,1\n1,0,2,0\n")
+    with pytest.raises(ValueError, match="line 1: the weight"):
+        read_network(path)
