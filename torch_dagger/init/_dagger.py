@@ -6,9 +6,8 @@ from typing import Any
 import torch
 
 from .._algorithm.pipeline import DEFAULT_BETA
-from .._nn.constraints import check_weight
 from .._nn.gate_blocks import reweighted
-from ._fillable import check_plain, has_values
+from ._fillable import fill
 
 
 def dagger_(
@@ -55,14 +54,7 @@ def dagger_(
         >>> _ = torch_dagger.init.dagger_(rnn.weight_hh, beta=2)
     """
     options = dict(locals())
-    del options["tensor"]
-    if has_values(tensor):
-        check_weight(tensor)
-        check_plain(tensor)
-        result = reweighted(tensor, **options)
-        with torch.no_grad():
-            tensor.copy_(result)
-    return tensor
+    return fill(options.pop("tensor"), reweighted, **options)
 
 
 def dagger_init_(

@@ -1,7 +1,12 @@
-"""Whether a tensor can be filled in place."""
+"""Filling a tensor in place, if it can be."""
+
+from collections.abc import Callable
+from typing import Any
 
 import torch
 from torch import nn
+
+from .._nn.constraints import check_weight
 
 RECOMPUTED = (
     "this weight is computed from other tensors (it is parametrised or pruned), so filling it in "
@@ -21,3 +26,14 @@ def check_plain(tensor: torch.Tensor) -> None:
     stored = tensor if tensor._base is None else tensor._base
     if not isinstance(stored, nn.Parameter) and stored.grad_fn is not None:
         raise ValueError(RECOMPUTED)
+
+
+def fill(tensor: torch.Tensor, values: Callable[..., torch.Tensor], **options: Any) -> torch.Tensor:
+    """Store ``values(tensor, **options)`` in ``tensor``, which a failure leaves as it was."""
+    if has_values(tensor):
+        check_weight(tensor)
+        check_plain(tensor)
+        result = values(tensor, **options)
+        with torch.no_grad():
+            tensor.copy_(result)
+    return tensor

@@ -4,10 +4,9 @@ from typing import Any
 
 import torch
 
-from .._nn.constraints import check_weight
 from .._nn.gate_blocks import delay_line
 from .._support import non_negative
-from ._fillable import check_plain, has_values
+from ._fillable import fill
 
 
 def dagger_path_(
@@ -33,12 +32,5 @@ def dagger_path_(
         >>> _ = torch_dagger.init.dagger_path_(rnn.weight_hh)
     """
     beta = non_negative("beta", beta)
-    if not has_values(tensor):
-        return tensor
-    check_weight(tensor)
-    check_plain(tensor)
-    result = delay_line(
-        tensor, beta, mask=mask, signs=signs, balance=balance, dynamics=dynamics, margin=margin
-    )
-    with torch.no_grad():
-        return tensor.copy_(result)
+    options = dict(locals())
+    return fill(options.pop("tensor"), delay_line, **options)

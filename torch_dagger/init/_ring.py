@@ -6,9 +6,8 @@ import torch
 
 from .._algorithm.cover import Cover
 from .._algorithm.ring import RING_BETA, RING_MARGIN
-from .._nn.constraints import check_weight
 from .._nn.ring_blocks import ring_weight
-from ._fillable import check_plain, has_values
+from ._fillable import fill
 
 
 def dagger_ring_(
@@ -49,12 +48,5 @@ def dagger_ring_(
         >>> torch.allclose(rnn.weight_hh.T @ rnn.weight_hh, torch.eye(128), atol=1e-3)
         True
     """
-    if not has_values(tensor):
-        return tensor
-    check_weight(tensor)
-    check_plain(tensor)
-    result = ring_weight(
-        tensor, beta, mask=mask, signs=signs, dynamics=dynamics, margin=margin, cover=cover
-    )
-    with torch.no_grad():
-        return tensor.copy_(result)
+    options = dict(locals())
+    return fill(options.pop("tensor"), ring_weight, **options)
