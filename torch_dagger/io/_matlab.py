@@ -57,7 +57,9 @@ def read_mat(file: IO[bytes], key: str | None) -> Entries:
         name: value for name, value in fields.items() if key.startswith(name.rpartition(".")[0])
     }
     for name, (shape, kind) in variables.items():
-        fits = name in NAME_KEYS or (name != METADATA and math.prod(shape) == entries.size)
+        # Text of about the right length is loaded too, so that a note can say why it is not used.
+        lengths = range(2 * entries.size) if kind.startswith(("cell", "char")) else [entries.size]
+        fits = name in NAME_KEYS or (name != METADATA and math.prod(shape) in lengths)
         if fits and kind.startswith(("cell", "char", *_MATLAB_NUMBERS)):
             lists[name] = load(name)
     if not any(len(as_names(*item) or ()) == entries.size for item in lists.items()):

@@ -1,5 +1,7 @@
 """Numbering the units that an edge list names."""
 
+import unicodedata
+
 import numpy as np
 
 from ._arrow import factorize
@@ -61,5 +63,15 @@ class Units:
         entries.renumber(np.array([position[name] for name in names]), labels)
         if names != spelled:
             entries.notes.append("ids that were written as floats are read as whole numbers")
-        if twins := [name for name in labels if name.endswith(".0") and name[:-2] in position]:
-            entries.notes.append(f"ids are text, so {twins[0][:-2]!r} and {twins[0]!r} differ")
+        if twins := _lookalikes(labels):
+            entries.notes.append("ids are text, so {!r} and {!r} differ".format(*twins))
+
+
+def _lookalikes(labels: list[str]) -> tuple[str, str] | None:
+    """Two names that may be one unit's, such as ``12`` and ``12.0``, or ``AVAL`` and ``aval``."""
+    seen: dict[str, str] = {}
+    for name in labels:
+        key = unicodedata.normalize("NFKC", name).casefold().removesuffix(".0").rstrip(".")
+        if (other := seen.setdefault(key, name)) != name:
+            return other, name
+    return None

@@ -101,6 +101,6 @@ def named(entries: Entries, arrays: dict[str, Any]) -> Entries:
             f"the units are numbered, as each of {listing(keys)} could name them; "
             f'choose one, as in labels="{keys[0]}"'
         )
-    elif unfit := [key for key in arrays if _NAMING.search(key)]:
+    elif unfit := [key for key in arrays if _NAMING.search(key) or len(lists.get(key, ())) > 1]:
         entries.notes.append(f"ignored {listing(unfit)}, which does not name each unit once")
     return entries

@@ -1,6 +1,8 @@
 """Tables that invite a wrong reading. In each, ``|`` ends a line."""
 
+import numpy as np
 import pytest
+import scipy.io
 
 from torch_dagger.io import read_network
 
@@ -273,3 +275,16 @@ def test_a_spoilt_weight_in_the_first_row_makes_no_header(tmp_path, cell):
     (path := tmp_path / "matrix.csv").write_text(f"0,{cell},0,1\n2,0,0,0\n0,4.5,0,1\n1,0,2,0\n")
     with pytest.raises(ValueError, match="line 1: the weight"):
         read_network(path)
+
+
+@pytest.mark.parametrize("twin", ["aval", "AVAL.", "ＡＶＡＬ"])
+def test_names_that_may_be_one_units_are_noted(tmp_path, twin):
+    (path := tmp_path / "edges.csv").write_text(f"pre,post\nAVAL,RIM\nRIM,{twin}\n", "utf-8")
+    assert f"ids are text, so 'AVAL' and {twin!r} differ" in read_network(path).notes
+
+
+@pytest.mark.parametrize("names", [["ka", "kb", "kb"], ["ka", "kb", "kc", "kd"]])
+def test_names_that_do_not_fit_a_mat_files_matrix_are_noted(tmp_path, names):
+    scipy.io.savemat(tmp_path / "net.mat", {"W": 1 - np.eye(3), "cells": np.array(names, object)})
+    (note,) = read_network(tmp_path / "net.mat").notes
+    assert note == "ignored 'cells', which does not name each unit once"
