@@ -155,9 +155,19 @@ def _check_first_row(entries: Entries, table: Table, start: int) -> None:
             not any(map(looks_numeric, first)) or first[-1] == "0" or all(map(str.isdigit, others))
         )
         in_doubt = alone and unlike and not any(map(looks_numeric, first[:2]))
+        in_doubt = in_doubt or _gives_sizes(first, entries)
     if in_doubt:
         raise LineError(
             line,
             f'{listing(first)} may be a header or an edge; pass header="row" if it is a header '
             'over senders and then receivers, or header="none" if it is an edge',
         )
+
+
+def _gives_sizes(first: list[str], entries: Entries) -> bool:
+    """Whether a first row counts the units and the edges below it: ``n m``, or ``n n m``."""
+    count = len(entries.row) - 1
+    if count < 4 or first[-1] != str(count) or len(set(first[:-1])) > 1:
+        return False
+    labels = entries.labels or []
+    return all(map(str.isdigit, labels)) and int(first[0]) >= len(labels) - 2

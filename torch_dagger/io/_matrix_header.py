@@ -42,7 +42,7 @@ def _follows_row_numbers(rows: Rows) -> bool:
     """Whether pandas or R numbered the rows, in front of a column of their names."""
     corner, title = rows[0][:2]
     numbered = is_unnamed(corner) and is_count([row[0] for row in rows[1:]])
-    return numbered and titles_names(title)
+    return numbered and (titles_names(title) or title.startswith(("Unnamed: ", "...")))
 
 
 def titles_names(cell: str) -> bool:
@@ -145,8 +145,10 @@ def _spelling(name: str) -> str:
     return "x" + name if name[:1].isdigit() else name
 
 
-def name_units(entries: Entries, rows: list[str], columns: list[str], corner: str | None) -> int:
-    """Match columns to rows by name, and return the last column's unit.
+def name_units(
+    entries: Entries, rows: list[str], columns: list[str], corner: str | None
+) -> list[str]:
+    """Match columns to rows by name, and return the unit's name for each column.
 
     A unit may have only a row or only a column. With no ``corner``, both sides are names.
     """
@@ -155,7 +157,7 @@ def name_units(entries: Entries, rows: list[str], columns: list[str], corner: st
     counts = Counter(without_column.values())
     spelled = {key: name for name, key in without_column.items() if counts[key] == 1}
     names = [n if n in units else spelled.pop(_spelling(n), n) for n in columns]
-    one_sided = sorted(units.keys() ^ set(names))
+    one_sided = units.keys() ^ set(names)
     numbered = is_count(rows) or is_count(columns)
     if (
         one_sided
@@ -172,7 +174,7 @@ def name_units(entries: Entries, rows: list[str], columns: list[str], corner: st
             )
         side, entries.labels = ("rows", rows) if is_count(columns) else ("columns", columns)
         entries.notes.append(f"the {side} name the units, as the other side only counts")
-        return len(columns) - 1
+        return entries.labels
     if units.keys().isdisjoint(names) and corner is not None:
         way_out = (
             'if they are in one order, pass header="row" or header="column" for the names'
@@ -183,10 +185,6 @@ def name_units(entries: Entries, rows: list[str], columns: list[str], corner: st
             f"the rows ({listing(rows, 3)}) and the columns ({listing(names, 3)}) "
             f"share no name, so they are not one network; {way_out}"
         )
-    if one_sided:
-        entries.notes.append(
-            f"{len(one_sided):,} units have only a row or only a column: {listing(one_sided, 4)}"
-        )
     position = np.array([units.setdefault(name, len(units)) for name in names], dtype=np.int32)
     entries.column, entries.labels, entries.size = position[entries.column], list(units), len(units)
-    return int(position[-1])
+    return names

@@ -11,6 +11,7 @@ from ._cells import (
     LineError,
     are_ids,
     is_missing,
+    listing,
     looks_numeric,
     read_name,
     trim,
@@ -22,7 +23,9 @@ from ._matrix_header import CORNERS, name_units, stated_rows, without_echo
 from ._network import Entries, check_size
 from ._numbers import NumberReader
 from ._table import Table, is_blank, trimmed
-from ._totals import SURE_TOTALS, drop_totals, sums_up
+from ._totals import SURE_TOTALS, check_one_sided, drop_totals, sums_up
+
+_MAX_ATTRIBUTES = 3
 
 
 @dataclass
@@ -64,9 +67,11 @@ def read_matrix_table(
         top, side = (top, None) if header == "row" else (None, side)
     _check_distinct(top or [], [line] * width)
     _check_distinct(side or [], rows.lines)
-    last_column = width - 1
+    last_column, one_sided = width - 1, set()
     if top and side:
-        last_column = name_units(entries, side, top, None if header == "both" else corner)
+        across = name_units(entries, side, top, None if header == "both" else corner)
+        labels = entries.labels or []
+        last_column, one_sided = labels.index(across[-1]), {*labels[:height]} ^ {*across}
     elif height != width:
         raise ValueError(_not_square(line, height, width, entries, table))
     else:
@@ -79,6 +84,14 @@ def read_matrix_table(
                 raise LineError(
                     place, f"{last!r} looks like totals, but does not add up; delete it"
                 )
+    if one_sided := one_sided.intersection(entries.labels or ()):
+        # A pivot table, which titles its rows as senders or receivers, holds nothing but units.
+        if header != "both" and not entries.rows and len(one_sided) <= _MAX_ATTRIBUTES:
+            check_one_sided(entries, one_sided)
+        entries.notes.append(
+            f"{len(one_sided):,} units have only a row or only a column: "
+            f"{listing(sorted(one_sided), 4)}"
+        )
     if layout.offset:
         entries.notes.append(f"ignored what is left of the names, in column {layout.offset + 1}")
     return entries

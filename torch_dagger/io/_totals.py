@@ -1,8 +1,8 @@
-"""Totals, which would pass for a unit that is joined to every other."""
+"""Totals and attributes, which would pass for a unit that is joined to every other."""
 
 import numpy as np
 
-from ._cells import listing
+from ._cells import is_word, listing
 from ._headings import heading
 from ._network import Entries
 
@@ -57,3 +57,20 @@ def sums_up(entries: Entries, unit: int, suspects: list[int], *, named: bool) ->
     # A pivot table's margins may be any summary, of rows that we never see.
     is_margin = entries.layout == "matrix" and covered == [True, True] and corner != 0
     return all(verdicts) or bool(is_margin)
+
+
+def check_one_sided(entries: Entries, names: set[str]) -> None:
+    """Refuse a lone row or column, such as each unit's layer, that is unlike the units."""
+    labels = entries.labels or []
+    is_unit = np.array([name not in names for name in labels])
+    count, ends = int(is_unit.sum()), (entries.row, entries.column)
+    among_ids = count > 1 and not any(is_word(name) for name in labels if name not in names)
+    inner = np.count_nonzero(is_unit[entries.row] & is_unit[entries.column])
+    degrees = sum(np.bincount(a[is_unit[b]], minlength=len(labels)) for a, b in (ends, ends[::-1]))
+    is_full = np.asarray(degrees == count) & (count > _UNMISTAKABLE and inner < count * (count - 1))
+    for unit in np.flatnonzero(~is_unit):
+        if is_full[unit] or (among_ids and is_word(labels[unit])):
+            raise ValueError(
+                f"{labels[unit]!r} has only a row or only a column, and may describe the units; "
+                'delete it if so, or pass header="both" if it is a unit'
+            )

@@ -1,6 +1,7 @@
 """Tables that invite a wrong reading. In each, ``|`` ends a line."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.io
 
@@ -288,3 +289,31 @@ def test_names_that_do_not_fit_a_mat_files_matrix_are_noted(tmp_path, names):
     scipy.io.savemat(tmp_path / "net.mat", {"W": 1 - np.eye(3), "cells": np.array(names, object)})
     (note,) = read_network(tmp_path / "net.mat").notes
     assert note == "ignored 'cells', which does not name each unit once"
+
+
+def test_a_matrix_that_pandas_saved_twice_has_no_unit_for_its_index(tmp_path):
+    path, weights = tmp_path / "matrix.csv", np.roll(np.diag([1.0, 2, 3, 4]), 1, axis=1)
+    pd.DataFrame(weights).to_csv(path)
+    pd.read_csv(path).to_csv(path)
+    assert np.array_equal(read_network(path).matrix.toarray().T, weights)
+
+
+@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize(
+    ("names", "layers"), [(list("abcd"), [1, 1, 2, 2]), ([5, 6, 7, 9], [0, 0, 1, 1])]
+)
+def test_an_attribute_beside_a_matrix_is_no_hub(tmp_path, names, layers, turned):
+    frame = pd.DataFrame(np.roll(np.eye(4), 1, axis=1), names, names).assign(layer=layers)
+    (frame.T if turned else frame).to_csv(path := tmp_path / "matrix.csv")
+    with pytest.raises(ValueError, match=r"'layer' has only a row or only a column.*both"):
+        read_network(path)
+    assert read_network(path, header="both").labels == [*map(str, names), "layer"]
+
+
+@pytest.mark.parametrize(("sizes", "weight"), [("4 5", ""), ("4 4 5", " 1")])
+def test_a_line_of_sizes_is_no_edge(tmp_path, sizes, weight):
+    edges = [f"{pair}{weight}" for pair in ("1 2", "2 3", "3 4", "4 1", "1 3")]
+    (path := tmp_path / "edges.txt").write_text("\n".join([sizes, *edges]))
+    with pytest.raises(ValueError, match='header="row"'):
+        read_network(path)
+    assert read_network(path, header="row", weight=False).matrix.nnz == 5
