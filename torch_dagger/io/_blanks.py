@@ -48,7 +48,7 @@ def with_zeros(table: Table, kind: str | None, header: str | None) -> tuple[Tabl
             raise LineError(line, _IDS_OR_WEIGHTS)
         if not is_padded:
             return None
-    if names is None:
+    if names is None:  # the frame is padded or cut, and so cannot tell which blanks are units
         is_shifted = table.indent or not all(map(any, frame[: len(box)]))
         is_bare = not any(map(is_word, box[0] + [cells[0] for cells in box]))
         if is_shifted and is_bare and has_gaps and not writes_zeros:
@@ -58,7 +58,7 @@ def with_zeros(table: Table, kind: str | None, header: str | None) -> tuple[Tabl
     is_sure = top and side
     if kind is None and not is_sure and across <= 3 and all(all(cells[:2]) for cells in box):
         raise LineError(line, EDGES_OR_MATRIX)
-    if is_padded and not is_sure and _names_in(box, is_whole):
+    if is_padded and not is_sure and _names_in(box, is_whole):  # both shapes are square
         if writes_zeros:
             return None
         if not has_gaps:
@@ -80,7 +80,8 @@ def _filled(rows: Iterator[Row], height: int) -> Iterator[Row]:
 
 
 def _is_title(cells: list[str], width: int) -> bool:
-    return len(cells) < width - 1 or (len(cells) < width and cells[0].startswith(("#", "%")))
+    is_comment = cells[0].startswith(("#", "%"))
+    return len(cells) < (width if is_comment else width - 1) and any(map(is_word, cells))
 
 
 def _names_edges(header: list[str]) -> bool:

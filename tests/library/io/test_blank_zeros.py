@@ -1,6 +1,7 @@
 """Matrices whose zeros are left blank, where an empty row or column looks like padding."""
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -86,3 +87,12 @@ def test_two_readings_need_an_option(tmp_path, text, option, readings):
         with pytest.raises(ValueError, match=f'{option}="{value}"'):
             read_network(path)
         assert read_network(path, **{option: value}).matrix.nnz == edges
+
+
+def test_a_sheet_with_empty_first_cells_is_not_shifted(tmp_path):
+    book = openpyxl.Workbook()
+    for cell, weight in {"A2": 1, "B3": 2, "A4": 3, "C4": 4}.items():
+        book.active[cell] = weight
+    book.save(tmp_path / "matrix.xlsx")
+    with pytest.raises(ValueError, match="write 0 for none"):
+        read_network(tmp_path / "matrix.xlsx")
