@@ -194,7 +194,7 @@ def test_a_graph_file_is_asked_for_its_weight_and_signs_by_its_nodes(read, edges
         (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM", "-v7"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", r"\.xls workbook; save it as \.xlsx"),
         (pickle.dumps(RING), "a pickle"),
-        (gzip.compress(b"X\n\0\0\0\x03"), "R data.*write.csv"),
+        (gzip.compress(b"X\n\0\0\0\x03", mtime=0), "R data.*write.csv"),
         (zipped({"mimetype": "", "content.xml": ""}), r"\.ods"),
         (zipped({"model/data.pkl": "", "model/data/0": ""}), "torch.save"),
         (b"e.csv".ljust(257, b"\0") + b"ustar", "tar archive"),

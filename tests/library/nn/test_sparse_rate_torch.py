@@ -2,8 +2,6 @@
 
 import copy
 import io
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -203,20 +201,9 @@ torch.distributed.destroy_process_group()
 """
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="names a Unix loopback interface")
-def test_two_processes_share_the_gradient_and_notice_different_wiring(tmp_path, monkeypatch):
-    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo0" if sys.platform == "darwin" else "lo")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "excepthook", sys.excepthook)  # The process group replaces it.
+def test_two_processes_share_the_gradient_and_notice_different_wiring(two_ranks, monkeypatch):
     monkeypatch.setattr("torch_dagger._nn.sparse_rate_rnn._STORED_BYTES", 0)
-    other = subprocess.Popen([sys.executable, "-c", "rank = 1" + RANK])
-    try:
-        exec(RANK, {"rank": 0})
-        assert other.wait() == 0
-    finally:
-        other.kill()
-        if torch.distributed.is_initialized():
-            torch.distributed.destroy_process_group()
+    two_ranks(RANK)
     xs, states, grads, complaints = zip(*(torch.load(f"{k}.pt") for k in (0, 1)), strict=True)
     alone = SparseRateRNN(torch.eye(6) / 2, 3)
     alone.load_state_dict(states[1])

@@ -5,8 +5,6 @@ import copy
 import gc
 import io
 import pickle
-import subprocess
-import sys
 import threading
 import weakref
 from concurrent.futures import ThreadPoolExecutor
@@ -304,20 +302,8 @@ torch.distributed.destroy_process_group()
 """
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="names a Unix loopback interface")
-def test_two_processes_with_different_seeds_agree(tmp_path, monkeypatch):
-    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo0" if sys.platform == "darwin" else "lo")
-    monkeypatch.chdir(tmp_path)
-    # This process is rank 0, which saves importing torch once more.
-    monkeypatch.setattr(sys, "excepthook", sys.excepthook)  # The process group replaces it.
-    other = subprocess.Popen([sys.executable, "-c", "rank = 1" + RANK])
-    try:
-        exec(RANK, {"rank": 0})
-        assert other.wait() == 0
-    finally:
-        other.kill()
-        if torch.distributed.is_initialized():
-            torch.distributed.destroy_process_group()
+def test_two_processes_with_different_seeds_agree(two_ranks, tmp_path):
+    two_ranks(RANK)
     (start, state), (other_start, other_state) = (
         torch.load(tmp_path / f"{rank}.pt", weights_only=True) for rank in "01"
     )
