@@ -38,7 +38,7 @@ def draw_front(ax: Axes, found: dict[str, Any], points: list[Method]) -> None:
         gains, w2 = (np.array([found[m.label][key] for m in methods]) for key in ("gain", "w2"))
         mean, spread = gains.mean(axis=1), gains.std(axis=1)
         # No gain is below 1, and a bar that reached 0 would not fit a log axis.
-        bars = np.minimum(spread, mean - 1), spread
+        bars = np.array([np.minimum(spread, mean - 1), spread])
         ax.errorbar(w2.mean(axis=1), mean, bars, capsize=2, markersize=5, **style)
         return w2.mean(axis=1), mean
 

@@ -115,7 +115,9 @@ WRITES = {
     "no_grad": lambda module, values: module.weight_hh.detach().copy_(values),
     "data": lambda module, values: module.weight_hh.data.copy_(values),
     "data=": lambda module, values: setattr(module.weight_hh, "data", values.T.contiguous().T),
-    "numpy": lambda module, values: module.weight_hh.detach().numpy().__setitem__(..., values),
+    "numpy": lambda module, values: (
+        module.weight_hh.detach().numpy().__setitem__(..., values.numpy())
+    ),
     "vector": lambda module, values: nn.utils.vector_to_parameters(
         values.flatten(), module.parameters()
     ),
