@@ -37,7 +37,7 @@ def main(argv: list[str] | None = None) -> int:
     except OSError as error:
         named = error.filename and error.strerror
         return _fail(f"{error.filename}: {error.strerror}" if named else str(error))
-    except (ValueError, TypeError, RuntimeError, ModuleNotFoundError) as error:
+    except (ValueError, TypeError, RuntimeError, ImportError) as error:
         return _fail(in_flags(str(error)))
     except MemoryError:
         return _fail("out of memory")
