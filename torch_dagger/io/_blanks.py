@@ -38,16 +38,21 @@ def with_zeros(table: Table, kind: str | None, header: str | None) -> tuple[Tabl
     is_padded = (len(box), across) != (len(frame), width)
     is_whole = len(table.raw) <= HEAD_ROWS if table.headed else len(table.head) < HEAD_ROWS
     writes_zeros = any(map(is_zero, inner - {""}))
-    has_gaps = not all(c or at == row for row, cs in enumerate(box) for at, c in enumerate(cs))
+    # Blanks along one diagonal are missing self-loops, and say nothing of how zeros are written.
+    diagonals = {at - row for row, cells in enumerate(box) for at, c in enumerate(cells) if not c}
+    has_gaps = diagonals not in (set(), {-1}, {0}, {1})
+    if writes_zeros and not has_gaps:
+        return None
 
     names = _names_in(frame, is_whole)
     if _has_corner(box) and header != "none":
         if header or names != (False, False):
             return None
-        if _shows_corner(box) == is_padded:  # the shape and the numbers disagree
-            raise LineError(line, _IDS_OR_WEIGHTS)
-        if not is_padded:
+        shown = _shows_corner(box)
+        if shown and (len(box) > 3 or not is_padded):
             return None
+        if shown or not is_padded:  # the shape and the numbers disagree
+            raise LineError(line, _IDS_OR_WEIGHTS)
     if names is None:  # the frame is padded or cut, and so cannot tell which blanks are units
         is_shifted = table.indent or not all(map(any, frame[: len(box)]))
         is_bare = not any(map(is_word, box[0] + [cells[0] for cells in box]))

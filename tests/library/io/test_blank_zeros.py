@@ -96,3 +96,12 @@ def test_a_sheet_with_empty_first_cells_is_not_shifted(tmp_path):
     book.save(tmp_path / "matrix.xlsx")
     with pytest.raises(ValueError, match="write 0 for none"):
         read_network(tmp_path / "matrix.xlsx")
+
+
+@pytest.mark.parametrize("none", [0, np.nan])
+@pytest.mark.parametrize("n", [4, 70])
+def test_padding_around_ids_on_both_sides_is_padding(tmp_path, n, none):
+    weights = np.roll(np.diag(np.arange(1.0, n + 1)), 1, axis=1)
+    lines = pd.DataFrame(weights).replace(0, none).to_csv().splitlines()
+    (path := tmp_path / "matrix.csv").write_text(",\n".join([*lines, "," * n, ""]))
+    assert np.array_equal(read_network(path).matrix.toarray().T, weights)
