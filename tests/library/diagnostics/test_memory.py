@@ -32,7 +32,7 @@ def test_a_random_network_agrees_with_a_fitted_readout():
     for value, noise in zip(signal, 0.1 * random.normal(size=(40_000, 5)), strict=True):
         states.append(weight @ states[-1] + direction * value + noise)
     fitted = [
-        1 - np.linalg.lstsq(np.array(states[1 + k :]), signal[: 40_000 - k])[1][0] / 40_000
+        1 - np.linalg.lstsq(np.array(states[1 + k :]), signal[: 40_000 - k], None)[1][0] / 40_000
         for k in range(5)
     ]
     found = memory(weight, 7 * direction, dynamics="discrete", noise=0.01, steps=200)
