@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import chain
 
 from ._cells import LineError, are_ids, is_word, trim, whole_id
-from ._headings import WEIGHTS, find_ends, heading, is_count
+from ._headings import find_ends, is_count, names_weights
 from ._kind import EDGES_OR_MATRIX, is_zero
 from ._layout import Layout, find_layout
 from ._matrix_header import has_blank_diagonal, titles_names
@@ -90,7 +90,7 @@ def _is_title(cells: list[str], width: int) -> bool:
 
 
 def _names_edges(header: list[str]) -> bool:
-    return bool(find_ends(header[:200])) or not {*map(heading, header[2:200])}.isdisjoint(WEIGHTS)
+    return bool(find_ends(header[:200])) or names_weights(header[:200])
 
 
 def _has_corner(box: Rows) -> bool:

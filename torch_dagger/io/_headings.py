@@ -95,6 +95,11 @@ def find_ends(
     return pairs[0] if pairs else None
 
 
+def names_weights(header: Sequence[str]) -> bool:
+    """Whether a column after the two of an edge's ends has a usual name for the weight."""
+    return not set(map(heading, WEIGHTS)).isdisjoint(map(heading, header[2:]))
+
+
 def role_of(cell: str) -> str | None:
     """Whether a heading stands for the ``"senders"`` or the ``"receivers"``."""
     name = heading(cell)

@@ -1,7 +1,7 @@
 """Whether a table without telling names is an edge list or a matrix, or may be either."""
 
 from ._cells import are_ids, is_missing, is_word, looks_numeric, whole_id
-from ._headings import WEIGHTS, heading, is_count
+from ._headings import is_count, names_weights
 from ._matrix_header import mostly_numbers
 from ._table import Rows
 
@@ -23,7 +23,7 @@ def guess_kind(rows: Rows, top: bool | None, side: bool | None, spaced: bool) ->
     seconds = [receiver for _, receiver in ends[len(ends) > 1 :] if receiver]
     if any(map(is_word, seconds)) and not (mostly_numbers(seconds) and (is_wide or is_square)):
         return "edges"
-    if top and not set(map(heading, WEIGHTS)).isdisjoint(map(heading, rows[0][2:])):
+    if top and names_weights(rows[0]):
         return "edges"
     ids = [whole_id(cell) for pair in ends for cell in pair if not is_word(cell)]
     if not all(map(str.isdigit, ids)):

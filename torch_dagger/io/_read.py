@@ -160,11 +160,10 @@ def _read_source(
         return entries
     with as_table(source, encoding) as table:
         may_be_matrix = kind != "edges" and not (columns.sender or columns.receiver)
-        filled = may_be_matrix and with_zeros(table, kind, columns.header)
-        table, layout = filled or (
-            table,
-            find_layout(table, kind, columns.header, columns.sender, columns.receiver),
-        )
+        if filled := may_be_matrix and with_zeros(table, kind, columns.header):
+            table, layout = filled
+        else:
+            layout = find_layout(table, kind, columns.header, columns.sender, columns.receiver)
         if layout.kind == "edges":
             entries = read_edge_list(table, layout, columns, decimal)
         else:

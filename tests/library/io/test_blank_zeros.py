@@ -105,3 +105,11 @@ def test_padding_around_ids_on_both_sides_is_padding(tmp_path, n, none):
     lines = pd.DataFrame(weights).replace(0, none).to_csv().splitlines()
     (path := tmp_path / "matrix.csv").write_text(",\n".join([*lines, "," * n, ""]))
     assert np.array_equal(read_network(path).matrix.toarray().T, weights)
+
+
+@pytest.mark.parametrize("weight", ["weight", "syn_count"])
+def test_a_heading_for_weights_keeps_a_square_table_an_edge_list(tmp_path, weight):
+    rows = [f"u,v,{weight},delay", "1,2,5,", "2,3,4,1", "3,1,2,", "1,3,7,2"]
+    (path := tmp_path / "edges.csv").write_text("\n".join(rows))
+    with pytest.raises(ValueError, match="cannot tell the sender and receiver"):
+        read_network(path)
