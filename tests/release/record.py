@@ -1,6 +1,7 @@
 """Write down what a release offers and stores: ``python tests/release/record.py FOLDER``.
 
-Run it once, with that release installed. A recorded folder is never written again.
+Run it once, with that release installed, and name the folder after its commit. A recorded folder is
+never written again.
 """
 
 import argparse
@@ -79,7 +80,7 @@ def flags(module, words):
 
 
 def stored_modules():
-    from torch_dagger import DaggerRNN, RateRNN
+    from torch_dagger import DaggerRNN, RateRNN, SparseRateRNN
     from torch_dagger_tasks.models import ElmanRNN, NonNormalRNN, SequenceModel
 
     mask, signs = torch.rand(6, 6) < 0.7, [1, 1, 1, 1, -1, -1]
@@ -94,6 +95,14 @@ def stored_modules():
         "nnrnn": NonNormalRNN(2, 4),
         "model": SequenceModel(2, 1, "regress", hidden_size=6, init="dagger"),
         "dale model": SequenceModel(2, 1, "regress", hidden_size=6, density=0.7),
+        "ring": DaggerRNN(ElmanRNN(2, 6), init="ring", mask=1 - torch.eye(6), signs=signs),
+        "unprojected": DaggerRNN(nn.GRU(2, 6, 2), mask=mask, signs=signs, project=False),
+        "transposed": DaggerRNN(nn.RNN(2, 6), signs=signs, transposed=True, balance=True),
+        "nested": DaggerRNN(nn.Sequential(nn.Linear(2, 3), nn.RNN(3, 6)), signs=signs),
+        "taus": RateRNN.from_matrix(MATRIX, 2, tau=[1, 2, 3, 4]),
+        "sparse": SparseRateRNN(MATRIX, 2),
+        "sparse ends": SparseRateRNN(MATRIX, 2, inputs=[1], outputs=[3, 0], tau=[1, 2, 3, 4]),
+        "ring model": SequenceModel(2, 1, "regress", hidden_size=6, init="ring", density=1.0),
     }
 
 
@@ -108,6 +117,10 @@ def write_objects(folder):
 
     torch.manual_seed(0)
     modules, inputs = stored_modules(), torch.randn(3, 4, 2)
+    for module in modules.values():  # so that nothing stored is still at its start
+        first(module(inputs)).sum().backward()
+        torch.optim.Adam(module.parameters(), 0.05).step()
+        module.zero_grad()
     outputs = {name: first(module(inputs)).detach() for name, module in modules.items()}
     states = {name: module.state_dict() for name, module in modules.items()}
     torch.save({"inputs": inputs, "outputs": outputs, "states": states}, folder / "states.pt")
@@ -117,6 +130,7 @@ def write_objects(folder):
         "result": result,
         "report": diagnostics.report(result.matrix, dynamics="leaky"),
         "curve": diagnostics.transient_curve(result.matrix, [0, 1], dynamics="leaky"),
+        "memory": diagnostics.memory(MATRIX, dynamics="discrete", steps=3),
         "network": Network(MATRIX, LABELS),
         "task": CopyTask(delay=2, train_size=8, eval_size=8),
         "functions": {
@@ -140,8 +154,11 @@ def write_checkpoints(folder):
     options = {"hidden_size": 6, "init": "dagger", "init_options": {"beta": np.float64(1)}}
     model = SequenceModel(2, 1, "regress", learning_rate=np.float32(0.01), **options)
     detector = Detector(MATRIX - np.eye(4), readout="learned")
+    options = {"hidden_size": 6, "init": "ring", "density": 1.0, "recurrent_rate": 0.1}
+    adding = AddingTask(length=4, train_size=8, eval_size=8)
     runs = {
-        "numpy_numbers": (model, AddingTask(length=4, train_size=8, eval_size=8)),
+        "numpy_numbers": (model, adding),
+        "ring": (SequenceModel(2, 1, "regress", **options), adding),
         "detector": (detector, DetectionTrials(detector.input_direction)),
     }
     for name, (module, data) in runs.items():
@@ -155,11 +172,11 @@ def write_networks(folder):
 
     for rows in ("senders", "receivers"):
         network = dataclasses.replace(Network(MATRIX, LABELS), rows=rows)
-        for suffix in ("csv", "tsv", "xlsx"):
+        for suffix in ("csv", "tsv", "xlsx", "parquet", "feather"):
             write_network(network, folder / f"{rows}.{suffix}", layout="matrix")
     for suffix in ("npy", "npz", "mtx", "mat"):
         write_network(Network(MATRIX, LABELS), folder / f"array.{suffix}")
-    for suffix in ("csv", "txt.gz", "xlsx"):
+    for suffix in ("csv", "txt.gz", "xlsx", "parquet", "feather"):
         write_network(Network(MATRIX, LABELS), folder / f"edges.{suffix}", layout="edges")
 
 

@@ -1,4 +1,4 @@
-"""What users stored with the first release opens whole."""
+"""What users stored with any release opens whole."""
 
 import io
 import json
@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import pytorch_lightning as pl
 import torch
 from record import LABELS, MATRIX, first, stored_modules
 from torch.testing import assert_close
@@ -14,44 +15,55 @@ from torch.testing import assert_close
 from torch_dagger import dagger
 from torch_dagger.io import read_network
 from torch_dagger_tasks._cli import main
+from torch_dagger_tasks.data import AddingTask
 from torch_dagger_tasks.detection import Detector
 from torch_dagger_tasks.models import SequenceModel
 
-FOLDER = Path(__file__).parent / "format_1"
-STORED = torch.load(FOLDER / "states.pt", weights_only=True)
+FOLDERS = {name: Path(__file__).parent / name for name in ("f0fcf48", "13f471c")}
+STORED = {name: torch.load(at / "states.pt", weights_only=True) for name, at in FOLDERS.items()}
 
 
-def unpickled(name):
-    return torch.load(FOLDER / name, weights_only=False)
+@pytest.fixture(params=FOLDERS)
+def release(request):
+    return request.param
 
 
-def assert_gives_stored_outputs(module, name):
-    assert_close(first(module(STORED["inputs"])), STORED["outputs"][name])
+def unpickled(release, name):
+    return torch.load(FOLDERS[release] / name, weights_only=False)
 
 
-@pytest.mark.parametrize("name", STORED["outputs"])
-def test_whole_modules_give_their_outputs(name):
-    module = unpickled("modules.pt")[name]
-    assert_gives_stored_outputs(module, name)
+def assert_gives_stored_outputs(module, release, name):
+    assert_close(first(module(STORED[release]["inputs"])), STORED[release]["outputs"][name])
+
+
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [(release, name) for release in STORED for name in STORED[release]["states"]],
+)
+def test_whole_modules_give_their_outputs_and_state_dicts(release, name):
+    module = unpickled(release, "modules.pt")[name]
+    assert_close(module.state_dict(), STORED[release]["states"][name])
+    assert_gives_stored_outputs(module, release, name)
     torch.save(module, again := io.BytesIO())
     again.seek(0)
-    assert_gives_stored_outputs(torch.load(again, weights_only=False), name)
+    assert_gives_stored_outputs(torch.load(again, weights_only=False), release, name)
 
 
-def test_state_dicts_load():
+def test_state_dicts_load(release):
     torch.manual_seed(1)
-    for name, module in stored_modules().items():
-        module.load_state_dict(STORED["states"][name])
-        assert_gives_stored_outputs(module, name)
+    modules = stored_modules()
+    for name, state in STORED[release]["states"].items():
+        modules[name].load_state_dict(state)
+        assert_gives_stored_outputs(modules[name], release, name)
 
 
-def test_an_unpickled_wrapper_holds_its_pattern_through_training_and_a_reset():
-    rnn = unpickled("modules.pt")["dale"]
-    signs = STORED["states"]["dale"]["pattern.weight_hh_l0.signs"]
+def test_an_unpickled_wrapper_holds_its_pattern_through_training_and_a_reset(release):
+    rnn = unpickled(release, "modules.pt")["dale"]
+    signs = STORED[release]["states"]["dale"]["pattern.weight_hh_l0.signs"]
     optimiser = torch.optim.Adam(rnn.parameters(), 0.5)
     for _ in range(5):
         optimiser.zero_grad()
-        rnn(STORED["inputs"])[0].sum().backward()
+        rnn(STORED[release]["inputs"])[0].sum().backward()
         optimiser.step()
     weight = rnn.module.weight_hh_l0
     assert (weight * signs >= 0).all()
@@ -60,8 +72,8 @@ def test_an_unpickled_wrapper_holds_its_pattern_through_training_and_a_reset():
     assert torch.equal(rnn.module.weight_hh_l0.sign(), signs)
 
 
-def test_unpickled_modules_remember_how_they_were_made():
-    modules = unpickled("modules.pt")
+def test_unpickled_modules_remember_how_they_were_made(release):
+    modules = unpickled(release, "modules.pt")
     modules["budget"].reset_parameters()  # fails if the default beta counts as given
     rate = modules["rate from a matrix"]
     torch.nn.init.zeros_(rate.weight_hh)
@@ -69,8 +81,8 @@ def test_unpickled_modules_remember_how_they_were_made():
     assert_close(rate.weight_hh.detach().double().numpy(), MATRIX)
 
 
-def test_results_and_functions_unpickle():
-    values = unpickled("values.pt")
+def test_results_and_functions_unpickle(release):
+    values = unpickled(release, "values.pt")
     assert_close(values["result"].matrix, dagger(MATRIX, dynamics="leaky").matrix)
     assert "4 units, 7 edges" in str(values["report"])
     assert values["curve"].gains[0] == 1
@@ -81,8 +93,12 @@ def test_results_and_functions_unpickle():
         assert function.__name__ == path.partition(":")[2]
 
 
-def test_new_pickles_name_only_public_paths():
-    for stored in (stored_modules(), unpickled("modules.pt"), unpickled("values.pt")):
+def test_new_pickles_name_only_public_paths(release):
+    for stored in (
+        stored_modules(),
+        unpickled(release, "modules.pt"),
+        unpickled(release, "values.pt"),
+    ):
         torch.save(stored, file := io.BytesIO())
         file.seek(0)
         named = torch.serialization.get_unsafe_globals_in_checkpoint(file)
@@ -91,27 +107,46 @@ def test_new_pickles_name_only_public_paths():
         assert [path for path in ours if "._" in path] == []
 
 
-def test_checkpoints_load():
-    detector = Detector.load_from_checkpoint(FOLDER / "detector.ckpt", weights_only=True)
+def test_checkpoints_load(release):
+    detector = Detector.load_from_checkpoint(FOLDERS[release] / "detector.ckpt", weights_only=True)
     assert_close(detector.hparams.network.numpy(), MATRIX - np.eye(4))
     assert detector.weight.any()
-    model = SequenceModel.load_from_checkpoint(FOLDER / "numpy_numbers.ckpt", weights_only=False)
+    model = SequenceModel.load_from_checkpoint(
+        FOLDERS[release] / "numpy_numbers.ckpt", weights_only=False
+    )
     assert model.hparams.init_options == {"beta": 1}
 
 
+def test_a_checkpoint_under_dales_law_resumes():
+    path = FOLDERS["13f471c"] / "ring.ckpt"
+    model = SequenceModel.load_from_checkpoint(path, weights_only=True)
+    signs = torch.load(path)["state_dict"]["network.pattern.weight_hh.signs"]
+    trainer = pl.Trainer(max_steps=6, logger=False, enable_checkpointing=False)
+    trainer.fit(model, AddingTask(length=4, train_size=8, eval_size=8), ckpt_path=path)
+    assert trainer.global_step == 6
+    assert (model.network.weight_hh * signs >= 0).all()
+    assert not model.network.weight_hh[signs == 0].any()
+
+
 @pytest.mark.parametrize(
-    "name", [path.name for path in sorted(FOLDER.glob("networks/*")) if "labels" not in path.name]
+    "path",
+    [
+        path
+        for at in FOLDERS.values()
+        for path in sorted(at.glob("networks/*"))
+        if "labels" not in path.name
+    ],
+    ids=lambda path: f"{path.parents[1].name}/{path.name}",
 )
-def test_written_networks_read_back(name):
-    path = FOLDER / "networks" / name
+def test_written_networks_read_back(path):
     labels = path.with_suffix(".labels.csv") if path.suffix == ".npy" else None
     network = read_network(path, labels=labels)
     assert network.labels == LABELS
     assert np.array_equal(network.matrix.toarray(), MATRIX)
 
 
-def test_a_results_folder_resumes_without_running_a_job(tmp_path, capsys):
-    shutil.unpack_archive(FOLDER / "paper.zip", tmp_path)
+def test_a_results_folder_resumes_without_running_a_job(release, tmp_path, capsys):
+    shutil.unpack_archive(FOLDERS[release] / "paper.zip", tmp_path)
     before = json.loads((tmp_path / "paper.json").read_text())
     assert main(["paper", "--quick", "--only", "table1", "--output", str(tmp_path)]) == 0
     assert all("already done" in line for line in capsys.readouterr().err.splitlines())

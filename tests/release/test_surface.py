@@ -1,4 +1,4 @@
-"""A program written against the first release keeps working."""
+"""A program written against any release keeps working."""
 
 import json
 from importlib import import_module
@@ -7,10 +7,17 @@ from pathlib import Path
 import pytest
 from record import flags, signature
 
-RELEASED = json.loads((Path(__file__).parent / "format_1" / "surface.json").read_text())
+SURFACES = {
+    file.parent.name: json.loads(file.read_text())
+    for file in sorted(Path(__file__).parent.glob("*/surface.json"))
+}
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
-# What the release took as **options.
-DAGGER_OPTIONS = {name for name, _, _ in RELEASED["names"]["torch_dagger:dagger"][2:]}
+# What the first release took as **options.
+DAGGER_OPTIONS = {name for name, _, _ in SURFACES["f0fcf48"]["names"]["torch_dagger:dagger"][2:]}
+
+
+def recorded(kind):
+    return [(release, key) for release, surface in SURFACES.items() for key in surface[kind]]
 
 
 def find(path):
@@ -21,9 +28,9 @@ def find(path):
     return found
 
 
-@pytest.mark.parametrize("path", RELEASED["names"])
-def test_every_released_call_still_binds(path):
-    released, found = RELEASED["names"][path], find(path)
+@pytest.mark.parametrize(("release", "path"), recorded("names"))
+def test_every_released_call_still_binds(release, path):
+    released, found = SURFACES[release]["names"][path], find(path)
     if not isinstance(released, list):
         assert released is None or set(released["contains"]) <= set(found)
         return
@@ -42,10 +49,10 @@ def test_every_released_call_still_binds(path):
         assert now[name][1] is not None or now[name][0].startswith("VAR_"), f"{name} is required"
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_every_released_flag_keeps_its_default_and_choices(command):
+@pytest.mark.parametrize(("release", "command"), recorded("flags"))
+def test_every_released_flag_keeps_its_default_and_choices(release, command):
     module, *words = command.split()
     now = flags(module, words)
-    for flag, released in RELEASED["flags"][command].items():
+    for flag, released in SURFACES[release]["flags"][command].items():
         assert now[flag]["default"] == released["default"], flag
         assert not now[flag]["choices"] or set(released["choices"]) <= set(now[flag]["choices"])

@@ -17,7 +17,7 @@ from torch_dagger_tasks.detection import DetectionTrials, Detector
 from torch_dagger_tasks.models import SequenceModel, _network
 
 QUIET = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
-RELEASED = Path(__file__).parents[1] / "release" / "format_1" / "numpy_numbers.ckpt"
+RELEASED = Path(__file__).parents[1] / "release" / "f0fcf48" / "numpy_numbers.ckpt"
 
 
 @pytest.fixture(autouse=True)
