@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ._nn import DaggerRNN, RateRNN, SparseRateRNN
     from .init import dagger_init_
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "DaggerRNN",
     "RateRNN",
