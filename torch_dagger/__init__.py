@@ -10,7 +10,8 @@ if TYPE_CHECKING:
 
     from . import diagnostics, init, io, plot, substrates
     from ._algorithm import Result, dagger, dagger_ring
-    from ._nn import DaggerRNN, RateRNN, SparseRateRNN
+    from ._nn import DaggerRNN
+    from ._rate import RateRNN, SparseRateRNN
     from .init import dagger_init_
 
 __version__ = "0.2.0"
@@ -32,9 +33,9 @@ __all__ = [
 # Names load on first use, so that the command line never waits for torch.
 _HOMES = {
     "DaggerRNN": "._nn",
-    "RateRNN": "._nn",
+    "RateRNN": "._rate",
     "Result": "._algorithm",
-    "SparseRateRNN": "._nn",
+    "SparseRateRNN": "._rate",
     "dagger": "._algorithm",
     "dagger_init_": ".init",
     "dagger_ring": "._algorithm",

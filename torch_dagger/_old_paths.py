@@ -16,7 +16,6 @@ _MOVED = {
     "_inputs.align_input_": "torch_dagger.init:align_input_",
     "_path.dagger_path_": "torch_dagger.init:dagger_path_",
     "_pattern.Pattern": "torch.nn:Module",
-    "_rate.RateRNN": "torch_dagger:RateRNN",
     "_wrapper.DaggerRNN": "torch_dagger:DaggerRNN",
     "diagnostics._peak.peak_gain": "torch_dagger.diagnostics:peak_gain",
     "diagnostics._pseudospectrum.pseudospectrum": "torch_dagger.diagnostics:pseudospectrum",

@@ -5,7 +5,7 @@ from typing import Any
 
 from torch import nn
 
-from .sparse_rate_rnn import SparseRateRNN
+from .._rate.sparse_rate_rnn import SparseRateRNN
 
 _RECURRENT_NAME = re.compile(r"weight_hh(_l\d+(_reverse)?)?")
 

@@ -10,8 +10,8 @@ from scipy import sparse
 from torch import Tensor, nn
 
 from .._matrix.dynamics import DYNAMICS
-from .euler import warn_if_step_is_unstable
-from .rate_rnn import RateRNN
+from .._rate.euler import warn_if_step_is_unstable
+from .._rate.rate_rnn import RateRNN
 
 # The parameters from which the hooks of spectral_norm, weight_norm and weight dropout compute one.
 _SOURCES = ("_orig", "_v", "_raw")

@@ -132,7 +132,7 @@ def test_a_failed_check_of_the_step_is_a_warning(monkeypatch):
     def fail(edges, discrete):
         raise RuntimeError("no convergence")
 
-    monkeypatch.setattr("torch_dagger._nn.euler.spectral_bound", fail)
+    monkeypatch.setattr("torch_dagger._rate.euler.spectral_bound", fail)
     with pytest.warns(UserWarning, match="could not be checked"):
         RateRNN(1, 4)
 

@@ -105,8 +105,8 @@ def test_other_number_types(dtype):
 
 @pytest.mark.parametrize("recompute", [False, True])
 def test_autocast_keeps_the_state_in_full_precision(recompute, monkeypatch):
-    monkeypatch.setattr("torch_dagger._nn.sparse_rate_rnn._STORED_BYTES", 0)
-    monkeypatch.setattr("torch_dagger._nn.lean_loop._SEGMENT_BYTES", 0)
+    monkeypatch.setattr("torch_dagger._rate.sparse_rate_rnn._STORED_BYTES", 0)
+    monkeypatch.setattr("torch_dagger._rate.lean_loop._SEGMENT_BYTES", 0)
     rnn, plain = network(recompute=recompute), network(recompute=False)
     with torch.autocast("cpu", torch.bfloat16):
         rates, _ = rnn(X)
@@ -178,7 +178,7 @@ def test_lightning_trains_averages_and_restores_it(tmp_path):
 RANK = """
 import datetime, torch
 from torch.nn.parallel import DistributedDataParallel
-from torch_dagger._nn import SparseRateRNN, sparse_rate_rnn
+from torch_dagger._rate import SparseRateRNN, sparse_rate_rnn
 
 store = torch.distributed.FileStore("store", 2)
 timeout = datetime.timedelta(minutes=3)
@@ -202,7 +202,7 @@ torch.distributed.destroy_process_group()
 
 
 def test_two_processes_share_the_gradient_and_notice_different_wiring(two_ranks, monkeypatch):
-    monkeypatch.setattr("torch_dagger._nn.sparse_rate_rnn._STORED_BYTES", 0)
+    monkeypatch.setattr("torch_dagger._rate.sparse_rate_rnn._STORED_BYTES", 0)
     two_ranks(RANK)
     xs, states, grads, complaints = zip(*(torch.load(f"{k}.pt") for k in (0, 1)), strict=True)
     alone = SparseRateRNN(torch.eye(6) / 2, 3)

@@ -28,8 +28,8 @@ def seed():
 
 @pytest.fixture
 def recomputing(monkeypatch):
-    monkeypatch.setattr("torch_dagger._nn.sparse_rate_rnn._STORED_BYTES", -1)
-    monkeypatch.setattr("torch_dagger._nn.lean_loop._SEGMENT_BYTES", 0)
+    monkeypatch.setattr("torch_dagger._rate.sparse_rate_rnn._STORED_BYTES", -1)
+    monkeypatch.setattr("torch_dagger._rate.lean_loop._SEGMENT_BYTES", 0)
 
 
 def network(**options):
