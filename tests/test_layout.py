@@ -40,13 +40,13 @@ def test_imports_run_down_the_list():
     assert upward == []
 
 
-def test_only_the_inits_the_modules_and_one_conversion_import_torch():
+def test_only_the_inits_the_modules_and_two_helpers_import_torch():
     importers = {
-        file.name if part_of(file) == "_matrix" else part_of(file)
+        file.name if part_of(file) in ("_matrix", "_support") else part_of(file)
         for file, name in imports(LIBRARY, "torch_dagger")
         if name.split(".")[0] == "torch"
     }
-    assert importers == {"init", "_nn", "_rate", "torch_convert.py"}
+    assert importers == {"init", "_nn", "_rate", "torch_convert.py", "optimizer_steps.py"}
 
 
 def test_the_tasks_reach_into_no_private_file():
