@@ -77,7 +77,7 @@ def balanced(block: torch.Tensor) -> torch.Tensor:
 
     One factor for all: balancing row by row undoes more of DAGGER's placement, and loses gain.
     """
-    edges = block.to("cpu", torch.float64, copy=True).fill_diagonal_(0)
+    edges = block.cpu().to(torch.float64, copy=True).fill_diagonal_(0)
     excitation, inhibition = edges.clamp(min=0).sum(), -edges.clamp(max=0).sum()
     if excitation == 0 or inhibition == 0:
         raise ValueError(

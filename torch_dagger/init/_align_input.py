@@ -55,7 +55,7 @@ def align_input_(
     check_plain(weight_ih)
     n = weight_hh.shape[1]
     columns = np.arange(weight_ih.shape[1]) % n
-    blocks = weight_hh.detach().to("cpu", torch.float64).split(n)
+    blocks = weight_hh.detach().cpu().double().split(n)
     exact = np.vstack([_directions(block.numpy(), dynamics)[:, columns] for block in blocks])
     values = torch.from_numpy(scale * exact).to(weight_ih.dtype)
     peaks = values.abs().view(len(blocks), n, -1).amax(1)
