@@ -21,7 +21,7 @@ from ._arguments import METHOD, READING
 from ._background import Report
 from ._findings import describe_fall, describe_symmetry, describe_unreached, unreached_outputs
 from ._measures import Meter, Summary
-from ._pathway import pick_pathway, table_of_signs
+from ._pathway import pick_pathway
 
 SUMMARY_VERSION = 1
 
@@ -113,16 +113,15 @@ def _load(arguments: Namespace, progress: Report) -> tuple[Network, Edges, Meter
     for column, value in arguments.where:
         where.setdefault(column, []).append(value)
     options = {name: getattr(arguments, name) for name in READING}
-    options |= {"neurons": table_of_signs(arguments), "where": where}
     signs = dict(arguments.transmitter_sign)
-    network = read_network(arguments.input, transmitter_signs=signs, **options)
+    network = read_network(arguments.input, where=where, transmitter_signs=signs, **options)
     # The library names these outputs by index; the summary does by label.
     warnings.filterwarnings("ignore", "no path leads from the inputs to .* outputs: units")
     edges = to_edges(network.matrix)
     # A diagonal that is negative throughout is a leak already, as in the paper's matrices.
     usual = "continuous" if (edges.diagonal < 0).all() else "leaky"
     dynamics = get_dynamics(arguments.dynamics or usual)
-    pathway = pick_pathway(arguments, network.labels)
+    pathway = pick_pathway(arguments, network)
     return network, edges, Meter(dynamics, pathway, arguments, progress)
 
 

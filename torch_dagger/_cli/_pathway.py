@@ -6,10 +6,9 @@ from difflib import get_close_matches
 
 import numpy as np
 
+from ..io import Network
 from ..io._cells import listing
-from ..io._headings import TRANSMITTERS
-from ..io._neurons import header_position, read_neuron_column
-from ..io._open import open_table
+from ..io._headings import TRANSMITTERS, find_column
 
 
 @dataclass
@@ -23,33 +22,26 @@ class Pathway:
         return self.inputs is not None or self.outputs is not None
 
 
-def table_of_signs(arguments: Namespace) -> str | None:
-    """``--neurons``, unless that table is there only for picking units."""
-    if not arguments.neurons or not any("=" in p for p in arguments.inputs + arguments.outputs):
-        return arguments.neurons
-    with open_table(arguments.neurons, arguments.encoding) as table:
-        names = [arguments.signs] if arguments.signs else TRANSMITTERS
-        found = header_position([cells for _, cells in table.head], names)
-    return None if found is None or arguments.signs == "weights" else arguments.neurons
-
-
-def pick_pathway(arguments: Namespace, labels: list[str]) -> Pathway:
-    columns: dict[str, list[str]] = {}
+def pick_pathway(arguments: Namespace, network: Network) -> Pathway:
+    labels, header = network.labels, list(network.neurons)
+    picks = any("=" in choice for choice in arguments.inputs + arguments.outputs)
+    if header and not (picks or arguments.signs) and find_column(header, TRANSMITTERS) is None:
+        raise ValueError(
+            f"found no column of transmitters among {listing(header)}; name it with --signs"
+        )
 
     def by_column(flag: str, column: str, value: str) -> list[int]:
-        if not arguments.neurons:
+        if not header:
             raise ValueError(f"{flag} picks by the column {column!r}; give its table as --neurons")
-        if column not in columns:
-            with open_table(arguments.neurons, arguments.encoding) as table:
-                columns[column] = read_neuron_column(
-                    table, [column], labels, f"give {flag} one of these"
-                )
-        cells = [cell.casefold() for cell in columns[column]]
+        if (at := find_column(header, [column])) is None:
+            raise ValueError(f"{flag}: found no column {column!r} among {listing(header)}")
+        texts = network.neurons[header[at]].tolist()
+        cells = [text.casefold() for text in texts]
         wanted = _parts(value.casefold(), set(cells))
         if missing := wanted - set(cells):
             raise ValueError(
                 f"{flag}: no unit has {listing(sorted(missing))} in the column {column!r}, "
-                f"which holds {listing(sorted(set(columns[column]) - {''}), 30)}"
+                f"which holds {listing(sorted(set(texts) - {''}), 30)}"
             )
         return [unit for unit, cell in enumerate(cells) if cell in wanted]
 

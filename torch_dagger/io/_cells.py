@@ -8,7 +8,7 @@ from decimal import Decimal
 from itertools import islice
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
-_UNDECODED = re.compile("[\udc80-\udcff]")
+UNDECODED = re.compile("[\udc80-\udcff]")
 _FORMULA = re.compile(r"'*[=+\-@]")
 _ROUNDED_ID = re.compile(r"\d[.,]\d+[eE]\+(1[1-9]|2\d)|\d[.,]\d{2,5}[eE]\+(0[6-9]|10)|\d{17,}\.0+")
 _FLOAT = re.compile(r"\d+\.\d+|\d(\.\d+)?e\+\d\d")
@@ -97,8 +97,8 @@ def are_ids(cells: Sequence[str]) -> bool:
 
 
 def read_text(cell: str, line: int) -> str:
-    if _UNDECODED.search(cell):
-        shown = _UNDECODED.sub("?", cell.strip())
+    if UNDECODED.search(cell):
+        shown = UNDECODED.sub("?", cell.strip())
         raise LineError(
             line,
             f"{shown!r} is not UTF-8, and a code page cannot be told from its bytes; "

@@ -28,6 +28,8 @@ class Network:
         unknown_signs: for each transmitter without a sign (``""`` for none given), how many
             neurons had it, or how many rows if the signs came from a column of the edge list.
         notes: what the reader chose, summed, skipped or dropped, in words.
+        neurons: each column of the table given as ``neurons=``, by its name, as an array of text
+            aligned with ``labels``. A unit without a row has ``""``.
     """
 
     matrix: sparse.csr_array
@@ -36,6 +38,10 @@ class Network:
     rows: str = field(default="senders", kw_only=True)
     unknown_signs: dict[str, int] = field(default_factory=dict, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
+    neurons: dict[str, np.ndarray] = field(default_factory=dict, kw_only=True)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"neurons": {}} | state)  # which older pickles lack
 
     def __repr__(self) -> str:
         return f"Network({len(self.labels):,} units, {sparse.coo_array(self.matrix).nnz:,} edges)"

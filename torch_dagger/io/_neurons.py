@@ -1,33 +1,56 @@
 """Tables with a row for each neuron, or for each pair of neurons, such as their transmitters."""
 
-import os
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from ._cells import LineError, are_plain, listing, read_name, trim, whole_id
+from ._cells import UNDECODED, LineError, are_plain, listing, read_name, trim, whole_id
 from ._headings import IDS, TRANSMITTERS, find_column, heading, is_unnamed
-from ._network import Entries, numbered_labels
 from ._open import FilePath, open_table
-from ._table import Table
+from ._table import Cells, Table
 
 _SIDES = re.compile(r"left|right")
+_LONGEST_FIXED = 100  # in an array of fixed width, one long remark would widen every cell
 
 
-def given_transmitters(
-    neurons: FilePath | Mapping[Any, object],
-    column: str | None,
-    entries: Entries,
-    encoding: str | None,
-) -> list[str]:
-    labels = entries.labels or numbered_labels(entries.size)
-    if isinstance(neurons, str | os.PathLike):
-        with open_table(neurons, encoding) as table:
-            names = [column] if column else TRANSMITTERS
-            return read_neuron_column(table, names, labels, "name it with signs=...")
+def transmitter_column(path: FilePath, signs: str | None, encoding: str | None) -> str | None:
+    """The heading of the table's column of transmitters, if it has one."""
+    with open_table(path, encoding) as table:
+        _, header = _find_header(table, signs)
+        column = find_column(header, [signs] if signs else TRANSMITTERS)
+    return None if column is None else header[column]
+
+
+def read_neurons(
+    path: FilePath, signs: str | None, labels: list[str], encoding: str | None, notes: list[str]
+) -> dict[str, np.ndarray]:
+    """Each column's cell for each unit. A unit's rows may differ, except in ``signs``."""
+    with open_table(path, encoding) as table:
+        header, units, lines, cells = _rows_of_units(table, signs, labels)
+        first = np.full(len(labels), -1)
+        found, places = np.unique(units, return_index=True)
+        first[found] = places
+        later = np.flatnonzero(first[units] != np.arange(len(units)))
+        columns = {}
+        for name, texts in zip(header, cells, strict=True):
+            pairs = zip(later, texts[later], texts[first[units[later]]], strict=True)
+            clash = next((p for p in pairs if p[1].casefold() != p[2].casefold()), None)
+            if clash and name:
+                fault = "{!r} has {!r}, but had {!r} too".format(
+                    labels[units[clash[0]]], *clash[1:]
+                )
+                if name == signs:
+                    raise LineError(lines[clash[0]], fault)
+                notes.append(f"in the column {name!r}, {fault}; each unit keeps its first row")
+            if name and name not in columns:
+                columns[name] = _as_text(np.append(texts, "")[first], name, notes)
+    return columns
+
+
+def mapped_transmitters(neurons: Mapping[Any, object], labels: list[str]) -> list[str]:
     units = _unit_finder(labels)
     found = {
         unit: "" if kind is None else str(kind)
@@ -46,63 +69,76 @@ def header_position(rows: list[list[str]], names: Iterable[str]) -> int | None:
     return next(chain((at for at in found if len(rows[at]) == width), found), None)
 
 
+def _find_header(table: Table, signs: str | None) -> tuple[int, list[str]]:
+    rows = [cells for _, cells in table.head]
+    width = max(map(len, rows[len(rows) // 2 :])) - table.quoted
+    full = next(at for at, cells in enumerate(rows) if len(cells) >= width)
+    named = header_position(rows, [signs] if signs else TRANSMITTERS)
+    if named is None:  # a cell further down may be called "cell" or "name"
+        named = header_position(rows[: full + 1], IDS)
+    start = 0 if table.headed else full if named is None else named
+    header = rows[start]
+    if table.quoted and max(map(len, rows[start:])) == len(header) + 1:
+        header = ["", *header]  # R's row names
+    return start, header
+
+
+def _rows_of_units(
+    table: Table, signs: str | None, labels: list[str]
+) -> tuple[list[str], np.ndarray, np.ndarray, list[np.ndarray]]:
+    """The header; and for the rows that name a unit, their units, their lines and their cells."""
+    start, header = _find_header(table, signs)
+    width = max(len(header), *(len(cells) for _, cells in table.head[start:]))
+    id_columns = _id_columns(header, header.index(signs) if signs in header else None)
+    finder = _unit_finder(labels)
+    if not signs and header[id_columns[0]] in finder:
+        raise LineError(table.head[start][0], "the table has no header; add one, such as id,type")
+
+    def find_units(ids: Cells) -> np.ndarray:
+        if are_plain(ids.values):
+            return np.array([finder.get(name, -1) for name in ids.values])[ids.codes]
+        return ids.read(
+            lambda cell, line: (
+                finder.get(whole_id(read_name(cell, line)), -1) if trim(cell) else -1
+            ),
+            finder,
+            int,
+        )
+
+    seen: list[str] = []
+    parts = []
+    for batch in table.batches_from(start + 1, width, range(len(header))):
+        columns = [batch.text(column) for column in range(len(header))]
+        texts = [np.array(list(map(trim, cells.values)), dtype=object) for cells in columns]
+        for column in id_columns:
+            seen = seen or columns[column].values
+            units = find_units(columns[column])
+            kept = units >= 0
+            cells = (text[cells.codes[kept]] for text, cells in zip(texts, columns, strict=True))
+            parts.append((units[kept], batch.lines[kept], *cells))
+    _check_names_a_unit(any(len(part[0]) for part in parts), seen, labels)
+    units, lines, *rest = map(np.concatenate, zip(*parts, strict=True))
+    return header, units, lines, rest
+
+
+def _as_text(texts: np.ndarray, name: str, notes: list[str]) -> np.ndarray:
+    distinct = set(texts.tolist())
+    if UNDECODED.search("".join(distinct)):
+        notes.append(
+            f'the column {name!r} is not UTF-8; name its code page, as in encoding="cp1252"'
+        )
+        texts[:] = [UNDECODED.sub("\ufffd", text) for text in texts]
+    longest = max(map(len, distinct))
+    return texts.astype(f"U{longest or 1}") if longest <= _LONGEST_FIXED else texts
+
+
 def _unit_finder(labels: list[str]) -> dict[str, int]:
     """Each unit by its name, and by its id as a whole number."""
     units = {label: unit for unit, label in enumerate(labels)}
     return {whole_id(label): unit for label, unit in units.items() if "." in label} | units
 
 
-def read_neuron_column(
-    table: Table, names: Collection[str], labels: list[str], way_out: str
-) -> list[str]:
-    """Each unit's cell in the first column of ``names`` that the table has, or else a blank."""
-    rows = [cells for _, cells in table.head]
-    start = header_position(rows, names)
-    if start is None:
-        wanted = "of transmitters" if len(names) > 1 else listing(names)
-        raise ValueError(f"found no column {wanted} among {listing(rows[0])}; {way_out}")
-    header = rows[start]
-    width = max(len(header), *map(len, rows[start:]))
-    if table.quoted and all(len(cells) == len(header) + 1 for cells in rows[start + 1 :]):
-        header = ["", *header]  # R's row names
-    column = find_column(header, names) or 0
-    id_columns = _id_columns(header, column)
-    units = _unit_finder(labels)
-
-    def find_unit(cell: str, line: int) -> int:
-        return units.get(whole_id(read_name(cell, line)), -1) if trim(cell) else -1
-
-    codes: dict[str, int] = {}
-    seen: list[str] = []
-    parts = [np.zeros((3, 0), dtype=int)]
-    for batch in table.batches_from(start + 1, width, {column, *id_columns}):
-        texts = batch.text(column).read(
-            lambda cell, _: codes.setdefault(trim(cell), len(codes)), {}, int
-        )
-        for ids in map(batch.text, id_columns):
-            seen = seen or ids.values
-            if are_plain(ids.values):
-                named = np.array([units.get(name, -1) for name in ids.values])[ids.codes]
-            else:
-                named = ids.read(find_unit, units, int)
-            parts.append(np.stack([named, texts, batch.lines])[:, named >= 0])
-    named, texts, lines = np.concatenate(parts, axis=1)
-    _check_names_a_unit(bool(named.size), seen, labels)
-
-    values = [*codes, ""]
-    first = np.full(len(labels), -1)
-    found, places = np.unique(named, return_index=True)
-    first[found] = texts[places]
-    for at in np.flatnonzero(texts != first[named]):
-        text, earlier = values[texts[at]], values[first[named[at]]]
-        if text.casefold() != earlier.casefold():
-            raise LineError(
-                lines[at], f"{labels[named[at]]!r} has {text!r}, but had {earlier!r} too"
-            )
-    return [values[code] for code in first.tolist()]
-
-
-def _id_columns(header: list[str], value: int) -> list[int]:
+def _id_columns(header: list[str], value: int | None) -> list[int]:
     usual = find_column([cell if at != value else "" for at, cell in enumerate(header)], IDS)
     others = [at for at in range(len(header)) if at != value]
     pair = [at for at in others if _SIDES.search(heading(header[at]))]

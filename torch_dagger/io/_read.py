@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._support import warn_caller
 from ._arrays import read_array
 from ._assemble import assemble
 from ._blanks import with_zeros
+from ._cells import listing
 from ._edge_columns import Columns
 from ._edge_list import read_edge_list
 from ._graph import is_graph, read_graph
@@ -18,14 +20,21 @@ from ._graph_files import NAMING_NOTE, load_graph
 from ._labels import given_labels
 from ._layout import HEADERS, find_layout
 from ._matrix_table import read_matrix_table
-from ._network import LAYOUTS, ORIENTATIONS, Entries, Network, check_choice, check_distinct
-from ._neurons import (
-    given_transmitters,
+from ._network import (
+    LAYOUTS,
+    ORIENTATIONS,
+    Entries,
+    Network,
+    check_choice,
+    check_distinct,
+    numbered_labels,
 )
+from ._neurons import mapped_transmitters, read_neurons, transmitter_column
 from ._open import FilePath, as_table, opened
 from ._signs import UNKNOWN, sign_table
 from ._source import ARRAY_SUFFIXES, GRAPH_SUFFIXES, Source
 
+_NO_TRANSMITTERS = "there are no transmitters to give signs to; pass neurons=... or signs=..."
 _SAYS_UNDIRECTED = re.compile(r"(?i)[#%]\s*(sym|undirected)\b")  # as KONECT and SNAP do
 
 
@@ -74,10 +83,11 @@ def read_network(
         where: keep the rows that have this value, or one of these values, in each column given.
         undirected: every edge runs both ways, though the file lists it once.
         drop_self_loops: leave the diagonal zero.
-        signs: the column of transmitters, in ``neurons`` if that is given and else in the edge
+        signs: the column of transmitters, in ``neurons`` if that has it and else in the edge
             list; or ``"weights"`` to ignore such a column. By default one with a usual name is
             used, unless some weight is already negative.
-        neurons: a table, or a mapping, that gives each neuron's transmitter.
+        neurons: a table with a row for each neuron, whose columns become ``Network.neurons`` and
+            whose transmitters, if it has any, give the signs; or a mapping to transmitters.
         transmitter_signs: changes to the convention, such as ``{"GLUT": +1}``.
         unknown: what an edge of unknown sign does: ``"keep"`` its sign in the file, become
             ``"negative"``, or ``"drop"`` out. The default keeps it and warns.
@@ -100,10 +110,15 @@ def read_network(
         raise TypeError(f'where is a mapping, such as {{"type": "chemical"}}; got {where!r}')
     if not isinstance(signs, str | None):
         raise TypeError("signs is a column's name; give a table or a mapping as neurons=...")
-    if signs == "weights" and neurons is not None:
-        raise ValueError('give either signs="weights" or neurons=..., not both')
+    if signs == "weights" and isinstance(neurons, Mapping):
+        raise ValueError('give either signs="weights" or a mapping as neurons=..., not both')
     sign_table(transmitter_signs)
-    from_rows = neurons is None and signs != "weights"
+    table = neurons if isinstance(neurons, str | os.PathLike) else None
+    mapping: Any = neurons if table is None else None
+    sign_column = None
+    if table is not None and signs != "weights":
+        sign_column = transmitter_column(table, signs, encoding)
+    from_rows = mapping is None and sign_column is None and signs != "weights"
     columns = Columns(sender, receiver, weight, signs if from_rows else False, where, header)
 
     member = None
@@ -123,28 +138,33 @@ def read_network(
         entries.undirected = np.ones(len(entries.weight), dtype=bool)
     if entries.transmitters is not None and signs is None:
         _settle_found_transmitters(entries)
-    if entries.transmitters is None and neurons is None and transmitter_signs:
-        raise ValueError(
-            "there are no transmitters to give signs to; pass neurons=... or signs=..."
-        )
     if labels is not None:
         entries.labels = check_distinct(
             given_labels(labels, entries, path if member else None, encoding)
         )
+    names = entries.labels or numbered_labels(entries.size)
+    described = read_neurons(table, sign_column, names, encoding, entries.notes) if table else {}
+    transmitters = None if mapping is None else mapped_transmitters(mapping, names)
+    if sign_column:
+        transmitters = described[sign_column].tolist()
+    elif entries.transmitters is None and transmitters is None:
+        lack = f"found no column of transmitters among {listing(described)}; name it with signs=..."
+        if transmitter_signs or (table and unknown in ("negative", "drop")):
+            raise ValueError(lack if table else _NO_TRANSMITTERS)
+        if table and signs is None:
+            entries.notes.append(f"the signs are the weights' own: {lack}")
     network = assemble(
         entries,
         rows=rows,
         drop_self_loops=drop_self_loops,
-        transmitters=None
-        if neurons is None
-        else given_transmitters(neurons, signs, entries, encoding),
+        transmitters=transmitters,
         transmitter_signs=transmitter_signs,
         unknown=unknown,
     )
     if network.unknown_signs and unknown is None:
         note = next(note for note in network.notes if note.startswith("the sign is unknown"))
         warn_caller(f'{note}; unknown="keep" accepts this')
-    return network
+    return replace(network, neurons=described)
 
 
 def _read_source(
@@ -189,7 +209,7 @@ def _refuse_columns(columns: Columns, kind: str | None) -> None:
         ("weight=...", columns.weight),
         ("weight=False", columns.weight is False),
         ("where=...", columns.where),
-        ("signs=... without neurons=...", columns.transmitter),
+        ("signs=... that names no column of neurons=...", columns.transmitter),
     ):
         if given:
             raise ValueError(f"this is a matrix, and {option} is for edge lists")

@@ -97,9 +97,10 @@ def test_a_mapping_of_neurons(ring):
         ("id,nt\nx,ACH\n", "names none of the units"),
         ("id,nt\na,ACH\na,GABA\n", "line 3: 'a' has 'GABA'"),
         ("id,colour\na,red\n", "no column of transmitters.*signs="),
+        ("a,ACH\nb,GABA\n", "line 1: the table has no header"),
     ],
 )
 def test_bad_tables_of_neurons(ring, tmp_path, text, message):
     (tmp_path / "neurons.csv").write_text(text)
     with pytest.raises(ValueError, match=message):
-        read_network(ring, neurons=tmp_path / "neurons.csv")
+        read_network(ring, neurons=tmp_path / "neurons.csv", unknown="drop")

@@ -1,0 +1,72 @@
+"""The columns of a table of neurons, aligned with the units."""
+
+import pickle
+from dataclasses import replace
+
+import pytest
+
+from torch_dagger.io import read_network
+
+RING = "pre,post,weight\n11,12,5\n12,13,4\n13,11,3\n"
+
+
+def columns(network):
+    return {name: column.tolist() for name, column in network.neurons.items()}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,type,side\n13,motor,L\n99,other,R\n11, sensory ,\n",
+        "My cells\n\nid;type;side\n13.0;motor;L\n11;sensory;\n",
+        '"id" "type" "side"\n"1" "13" "motor" "L"\n"2" "11" "sensory" ""\n',
+        ",type,side,body\n0,motor,L,13\n1,sensory,,11\n",
+        "left_id,right_id,type,side\nno pair,13,motor,L\n11,98,sensory,\n",
+    ],
+)
+def test_columns_follow_the_labels(read, save, text):
+    network = read(RING, neurons=save(text, "neurons.csv"))
+    assert columns(network)["type"] == ["sensory", "", "motor"]
+    assert columns(network)["side"] == ["", "", "L"]
+    assert network.neurons["type"].dtype.kind == "U"
+    assert network.matrix.sum() == 12
+    assert "no column of transmitters" in network.notes[-1]
+
+
+def test_signs_come_from_the_table_or_else_the_rows_or_neither(read, save):
+    edges = "pre,post,nt\na,b,GABA\nb,a,ACH\n"
+    signed, plain = save("id,nt\na,ACH\nb,GABA\n", "nt.csv"), save("id,type\na,x\n", "types.csv")
+    for options, expected in (
+        ({"neurons": signed}, [-1, 1]),
+        ({"neurons": plain}, [1, -1]),
+        ({"neurons": plain, "signs": "nt"}, [1, -1]),
+        ({"neurons": signed, "signs": "weights"}, [1, 1]),
+    ):
+        network = read(edges, **options)
+        assert network.matrix.data.tolist() == expected
+        assert columns(network)["id"][0] == "a"
+
+
+def test_other_columns_never_stop_a_read(read, save):
+    remark = "x" * 5000
+    text = f"id,nt,type,remark\n11,ACH,é,{remark}\n12,GABA,a,\n12,gaba,b,\n13,ACH,c,\n"
+    network = read(RING, neurons=save(text.encode("cp1252"), "neurons.csv"))
+    assert columns(network)["type"] == ["\ufffd", "a", "c"]
+    assert columns(network)["remark"] == [remark, "", ""]
+    assert network.neurons["remark"].nbytes < 100
+    assert "'12' has 'b', but had 'a' too" in network.notes[1]
+    assert "encoding=" in network.notes[2]
+
+
+def test_without_a_table_there_are_no_columns_even_in_an_old_pickle(read):
+    network = read(RING, neurons={"11": "ACH", "12": "ACH", "13": "ACH"})
+    assert network.neurons == {}
+    del vars(network)["neurons"]
+    assert replace(pickle.loads(pickle.dumps(network)), rows="receivers").neurons == {}
+
+
+@pytest.mark.realdata
+def test_the_larvas_cell_types(data_dir):
+    larva = read_network(data_dir / "G_edgelist.txt", neurons=data_dir / "larva_annotations.csv")
+    types = larva.neurons["celltype"]
+    assert ((types == "sensory").sum(), (types == "DN-VNC").sum()) == (431, 182)
