@@ -9,7 +9,7 @@ from typing import Literal, get_args
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import maximum_bipartite_matching, min_weight_full_bipartite_matching
+from scipy.sparse.csgraph import maximum_flow, min_weight_full_bipartite_matching
 
 from .._matrix.edges import Edges
 
@@ -73,7 +73,7 @@ def _cover(present: sparse.csr_array, positive: sparse.csr_array) -> np.ndarray:
     """The unit before each unit, in a cover of as many units as possible."""
     n = present.shape[0]
     units, dear = np.arange(n), 2.0 * n + 2
-    if (maximum_bipartite_matching(_narrow(present)) < 0).sum() > _MOST_UNMATCHED:
+    if n > _MOST_UNMATCHED and _unmatched(present) > _MOST_UNMATCHED:
         return _cheapest(2 * present - 1 * positive, np.full(n, dear))
     before = _cheapest(positive, np.full(n, 2.0))
     left = before == units
@@ -106,7 +106,22 @@ def _among(graph: sparse.csr_array, chosen: np.ndarray) -> sparse.csr_array:
 
 def _cheapest(costs: sparse.csr_array, idle: np.ndarray) -> np.ndarray:
     """The cover of least cost, where a unit on no ring costs ``idle``."""
-    return min_weight_full_bipartite_matching(_narrow(costs + sparse.diags_array(idle)))[1]
+    n = len(idle)
+    # SciPy first looks for any full matching, by a search that takes exponential time on local
+    # patterns. Spare rows and columns, too dear to be used, make its greedy start a full one.
+    spare = sparse.eye_array(n, format="csr")
+    dear = 4 * n * idle.max() * spare
+    graph = sparse.block_array([[dear, costs + sparse.diags_array(idle)], [spare, dear]])
+    return min_weight_full_bipartite_matching(_narrow(graph))[1][:n] - n
+
+
+def _unmatched(present: sparse.csr_array) -> int:
+    """The units that a largest matching leaves without a sender, by Dinic's algorithm."""
+    n = present.shape[0]
+    ones, corner = sparse.csr_array(np.ones((1, n))), sparse.csr_array((1, 1))
+    layers = [[None, ones, None, None], [None, None, present, None], [None, None, None, ones.T]]
+    network = sparse.block_array([*layers, [corner, None, None, None]], dtype=np.int32)
+    return n - maximum_flow(_narrow(network), 0, 2 * n + 1).flow_value
 
 
 def _narrow(graph: sparse.sparray) -> sparse.csr_array:

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import torch
@@ -77,6 +80,18 @@ def test_a_large_pattern_that_is_far_from_a_cover():
     small = dale(60, 0.03).numpy()
     with pytest.warns(UserWarning, match=f"only {100 * most_coverable(small):,.0f} of the 6,000"):
         dagger_ring(sparse.block_diag([sparse.csr_array(small)] * 100), dynamics="leaky")
+
+
+def test_a_band_is_covered_where_a_search_for_any_matching_takes_for_ever(tmp_path):
+    random, n = np.random.default_rng(0), 1024
+    distance = abs(np.subtract.outer(np.arange(n), np.arange(n)))
+    edges = (distance > 0) & (distance <= 4) & (random.random((n, n)) < 0.8)
+    np.save(tmp_path / "band.npy", edges * np.where(random.random(n) < 0.8, 1.0, -1.0))
+    # In a process of its own, since nothing interrupts SciPy's compiled loops.
+    ring = "torch_dagger.dagger_ring(numpy.load('band.npy'), dynamics='discrete').matrix"
+    script = f"import numpy, torch_dagger; numpy.save('ring.npy', {ring})"
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, timeout=120, check=True)
+    assert sum(ring_lengths(np.load(tmp_path / "ring.npy"))) == most_coverable(edges)
 
 
 def structured(seed):
