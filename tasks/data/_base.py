@@ -11,6 +11,7 @@ from torch import Tensor
 from torch.utils.data import DataLoader
 
 from .._lightning import pl, warn_if_imported_too_late
+from ._loader import CPULoader
 from ._objectives import Objective
 
 Batch = tuple[Tensor, Tensor]
@@ -29,7 +30,8 @@ def check_at_least(least: float, **values: float) -> None:
 class SequenceTask(pl.LightningDataModule):
     """Batches are ``(inputs, targets)``, with float inputs shaped (batch, time, ``input_size``).
 
-    A model needs ``output_size`` outputs, and ``objective`` says how they are scored.
+    A model needs ``output_size`` outputs, and ``objective`` says how they are scored. Batches are
+    on the CPU, whatever the default device.
     """
 
     input_size: int
@@ -54,10 +56,11 @@ class SequenceTask(pl.LightningDataModule):
 
     def _loader(self, split: Split) -> DataLoader:
         if split not in self._splits:
-            self._splits[split] = self._load(split)
+            with torch.device("cpu"):
+                self._splits[split] = self._load(split)
         columns, training = self._splits[split], split == "train"
         # The loader draws row numbers; gathering them at once is far cheaper than stacking rows.
-        return DataLoader(
+        return CPULoader(
             range(len(columns[0])),  # type: ignore[arg-type]
             batch_size=self.batch_size if training else _EVALUATION_BATCH,
             shuffle=training,
