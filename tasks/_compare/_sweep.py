@@ -8,7 +8,15 @@ from typing import Any
 
 import yaml
 
-from ..data import AddingTask, CharacterTask, CopyTask, DecisionTask, MNISTTask, NeuroGymTask
+from ..data import (
+    AddingTask,
+    CharacterTask,
+    CopyTask,
+    DecisionTask,
+    MNISTTask,
+    NeuroGymTask,
+    YangTasks,
+)
 from ._runs import TUNING_SEED, Entry, Rates, Run
 
 FORMAT_VERSION = 1
@@ -19,6 +27,7 @@ TASKS: dict[str, Any] = {
     "characters": CharacterTask,
     "decision": DecisionTask,
     "neurogym": NeuroGymTask,
+    "yang": YangTasks,
 }
 _COUNTS = ("steps", "checks", "validation_batches")
 _COLUMN_OPTIONS = {"data", "model", "rows", "tables", "criterion", "optional", *_COUNTS}
@@ -75,7 +84,8 @@ def _shared_run(sweep: dict[str, Any], column: dict[str, Any], folder: Path | No
             raise _Lacking(str(path))
         return options | {"path": str(path)}
 
-    if column.get("optional") and column["task"] == "neurogym" and not find_spec("neurogym"):
+    needs_neurogym = column["task"] in ("neurogym", "yang")
+    if column.get("optional") and needs_neurogym and not find_spec("neurogym"):
         raise _Lacking("the neurogym extra")
     data, model = (_merged(sweep.get(key, {}), column.get(key, {})) for key in ("data", "model"))
     return Run(

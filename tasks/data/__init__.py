@@ -4,7 +4,7 @@ from torch_dagger._support import publish
 
 from ._base import SequenceTask
 from ._mnist import MNISTTask
-from ._neurogym import NeuroGymTask
+from ._neurogym import NeuroGymTask, YangTasks
 from ._synthetic import AddingTask, CopyTask, DecisionTask
 from ._text import CharacterTask
 
@@ -16,5 +16,6 @@ __all__ = [
     "MNISTTask",
     "NeuroGymTask",
     "SequenceTask",
+    "YangTasks",
 ]
 publish(__name__, *(globals()[name] for name in __all__))

@@ -3,20 +3,27 @@
 import math
 from typing import Literal
 
+import torch
 from torch import Tensor
 from torch.nn import functional
 
-Objective = Literal["classify", "regress", "recall", "predict"]
+Objective = Literal["classify", "regress", "recall", "respond", "predict"]
 
 #: The figure that each objective reports beside its loss.
-METRICS = {"classify": "accuracy", "regress": "mse", "recall": "accuracy", "predict": "bits"}
+METRICS = {
+    "classify": "accuracy",
+    "regress": "mse",
+    "recall": "accuracy",
+    "respond": "accuracy",
+    "predict": "bits",
+}
 #: The target of a step that is not scored. It is ``cross_entropy``'s default ``ignore_index``.
 PADDING = -100
 
 
 def reads_every_step(objective: Objective) -> bool:
     """Whether outputs are shaped (batch, time, size), and not (batch, size) from the last step."""
-    return objective in ("recall", "predict")
+    return objective in ("recall", "respond", "predict")
 
 
 def loss(objective: Objective, outputs: Tensor, targets: Tensor) -> Tensor:
@@ -32,4 +39,17 @@ def metric(objective: Objective, outputs: Tensor, targets: Tensor) -> Tensor:
     if objective == "predict":
         return loss(objective, outputs, targets) / math.log(2)
     correct = outputs.argmax(-1) == targets
-    return (correct[targets > 0] if objective == "recall" else correct).float().mean()
+    if objective == "classify":
+        return correct.float().mean()
+    scored = _last_steps(targets)
+    if objective == "recall":
+        # A batch of no-go trials has no answer to count but the last step's.
+        answers = targets > 0
+        scored = torch.where(answers.any(), answers, scored)
+    return (correct & scored).sum().float() / scored.sum()
+
+
+def _last_steps(targets: Tensor) -> Tensor:
+    """True at each trial's last step before its padding."""
+    lengths = (targets != PADDING).sum(1, keepdim=True)
+    return torch.arange(targets.shape[1], device=targets.device) == lengths - 1

@@ -1,8 +1,11 @@
+import sys
+
 import pytest
 import torch
 from scipy.stats import norm
 
-from torch_dagger_tasks.data import AddingTask, CopyTask, DecisionTask
+from torch_dagger_tasks._compare._sweep import read_sweep
+from torch_dagger_tasks.data import AddingTask, CopyTask, DecisionTask, NeuroGymTask, YangTasks
 from torch_dagger_tasks.data._objectives import loss, metric
 
 
@@ -54,3 +57,30 @@ def test_splits_differ_and_follow_the_seed_alone(kind):
     assert not torch.equal(draw("val"), draw("val", seed=1))
     with pytest.raises(ValueError, match="batch_size must be at least 1"):
         kind(batch_size=0)
+
+
+def test_accuracy_counts_answers_or_last_steps_and_is_never_nan():
+    targets = torch.tensor([[0, 2, 2, -100], [0, 0, 0, 1], [0, 0, -100, -100], [0, 0, 0, 0]])
+    outputs = torch.eye(3)[torch.tensor([[0, 1, 2, 0], [0, 0, 1, 1], [1, 0, 1, 1], [0, 0, 0, 2]])]
+    assert metric("recall", outputs, targets) == pytest.approx(2 / 3)
+    assert metric("respond", outputs, targets) == 3 / 4
+    for objective in ("recall", "respond"):  # no-go trials alone
+        assert metric(objective, outputs[2:], targets[2:]) == 1 / 2
+
+
+@pytest.mark.parametrize("make", [YangTasks, lambda: NeuroGymTask("DelayMatchSample-v0")])
+def test_without_neurogym_the_extra_is_named(make, monkeypatch):
+    monkeypatch.setitem(sys.modules, "neurogym", None)
+    with pytest.raises(ModuleNotFoundError, match="'neurogym' extra"):
+        make()
+
+
+@pytest.mark.parametrize("task", ["neurogym", "yang"])
+def test_without_neurogym_a_sweep_leaves_optional_columns_out(task, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "neurogym", None)
+    (tmp_path / "sweep.yaml").write_text(
+        "tables: {table: {row: {}}}\n"
+        "columns: {sum: &sum {task: adding, steps: 1, rates: [1], optional: true},\n"
+        f"  gym: {{<<: *sum, task: {task}}}}}"
+    )
+    assert read_sweep(tmp_path / "sweep.yaml", None)[1] == {"gym": "the neurogym extra"}
