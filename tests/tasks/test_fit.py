@@ -1,4 +1,6 @@
 import csv
+import logging
+import re
 import runpy
 import subprocess
 import sys
@@ -6,6 +8,8 @@ from pathlib import Path
 
 import pytest
 import torch
+from pytorch_lightning import Trainer
+from pytorch_lightning.plugins.environments import SLURMEnvironment
 
 from torch_dagger_tasks._cli import main
 
@@ -59,6 +63,61 @@ def test_resumes_without_the_config_as_the_model_it_was():
     assert second["hyper_parameters"] == first["hyper_parameters"] and second["global_step"] == 4
     assert "val_loss" in Path("lightning_logs/version_1/metrics.csv").read_text()
     assert "activation: relu" in Path("lightning_logs/version_1/config.yaml").read_text()
+
+
+ADDING = [
+    *("fit", "--data=AddingTask", "--data.length=4", "--data.eval_size=8"),
+    *("--trainer.enable_progress_bar=false", "--trainer.accelerator=cpu"),
+    *("--trainer.callbacks=ModelCheckpoint", "--trainer.callbacks.dirpath=saved"),
+    *("--trainer.callbacks.save_last=true", "--trainer.callbacks.every_n_train_steps=1"),
+    # So the best checkpoint is the first.
+    *("--trainer.callbacks.monitor=step", "--trainer.callbacks.mode=min"),
+]
+ON_EXCEPTION = ["--trainer.callbacks+=OnExceptionCheckpoint", "--trainer.callbacks.dirpath=."]
+
+
+@pytest.mark.filterwarnings(
+    "ignore:.*(You're resuming|is not empty|without a model|no last checkpoint|srun)"
+)
+@pytest.mark.parametrize(
+    ("flags", "moved_to", "resumed"),
+    [
+        (["--ckpt_path=last"], None, "last.ckpt"),
+        (["--ckpt_path=best"], None, "step=1.ckpt"),
+        (["--ckpt_path=hpc"], "hpc_ckpt_1.ckpt", "hpc_ckpt_1.ckpt"),
+        ([], "hpc_ckpt_1.ckpt", "hpc_ckpt_1.ckpt"),  # as SLURM requeues a job
+        (ON_EXCEPTION, "on_exception.ckpt", "on_exception.ckpt"),
+    ],
+)
+def test_whichever_checkpoint_lightning_picks_gives_the_settings(
+    flags, moved_to, resumed, monkeypatch, caplog
+):
+    model = ["--model.hidden_size=6", "--model.activation=relu", "--model.recurrent_rate=0.1"]
+    # With nothing to resume from yet, "last" starts from the init.
+    assert main([*ADDING, *model, "--ckpt_path=last", "--trainer.max_steps=2"]) == 0
+    first = torch.load("saved/last.ckpt")
+    if moved_to:
+        Path("saved/last.ckpt").rename(moved_to)
+    if not flags:
+        monkeypatch.setattr(SLURMEnvironment, "detect", lambda: True)
+        flags = ["--trainer.plugins=LightningEnvironment"]
+    monkeypatch.setattr(logging.getLogger("pytorch_lightning"), "propagate", True)
+    monkeypatch.setattr(
+        Trainer, "test", lambda trainer, *args, **kwargs: trainer.save_checkpoint("end.ckpt")
+    )
+    assert main([*ADDING, *flags, "--model.input_scale=2", "--trainer.max_steps=3"]) == 0
+    assert re.search(f"Restored all states .*{resumed}", caplog.text)
+    second = torch.load("end.ckpt")
+    assert second["hyper_parameters"] == first["hyper_parameters"] | {"input_scale": 2}
+    assert second["global_step"] == 3
+    assert "activation: relu" in Path("lightning_logs/version_1/config.yaml").read_text()
+
+
+@pytest.mark.filterwarnings("ignore:.*no last checkpoint")
+@pytest.mark.parametrize(("keyword", "cause"), [("best", "save_last=true"), ("hpc", "no HPC")])
+def test_a_keyword_that_finds_nothing_says_so(keyword, cause, capsys):
+    assert main([*ADDING, f"--ckpt_path={keyword}"]) == 1
+    assert cause in capsys.readouterr().err
 
 
 def test_runs_on_two_processes_and_keeps_dales_law():
