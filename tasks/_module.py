@@ -17,6 +17,7 @@ RESTORING = ContextVar("restoring", default=False)
 
 # Lightning's own kind of class method, which refuses a call on an instance.
 _classmethod: Any = getattr(pl.utilities.model_helpers, "_restricted_classmethod", classmethod)
+_LOADING_ARGUMENTS = ("checkpoint_path", "map_location", "hparams_file", "strict", "weights_only")
 _SETTINGS = ("hyper_parameters", "optimizer_states", "lr_schedulers")
 
 
@@ -49,10 +50,16 @@ class TaskModule(pl.LightningModule):
     @_classmethod
     def load_from_checkpoint(cls, *args: Any, **kwargs: Any) -> Any:
         """Lightning's method, without running an init whose result would be overwritten."""
+        options = dict(**dict(zip(_LOADING_ARGUMENTS, args, strict=False)), **kwargs)
         # With strict=False some weights may be missing, and those need their init.
-        partial = kwargs.get("strict", args[3] if len(args) > 3 else None) is False
+        partial = options.get("strict") is False
+        # The settings stay on the CPU: they may hold a float64 matrix, which MPS refuses.
+        place = options.get("map_location")
+        if moved := isinstance(place, str | torch.device):
+            options["map_location"] = "cpu"
         with reading_numpy_values(), nullcontext() if partial else restoring():
-            return super().load_from_checkpoint(*args, **kwargs)
+            model = super().load_from_checkpoint(**options)
+        return model.to(place) if moved else model
 
     def setup(self, stage: str) -> None:
         strategy = self.trainer.strategy

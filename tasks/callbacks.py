@@ -56,7 +56,7 @@ class SpectrumMonitor(pl.Callback):
     def _log(self, trainer: pl.Trainer, model: pl.LightningModule) -> None:
         figures: dict[str, float] = {}
         for name, weight, dynamics in _recurrent_weights(model):
-            blocks = weight.detach().to("cpu", torch.float64).split(weight.shape[1])
+            blocks = weight.detach().cpu().double().split(weight.shape[1])
             radius, gain = np.max([self._measure(block, dynamics) for block in blocks], axis=0)
             figures |= {f"spectral_radius/{name}": float(radius), f"peak_gain/{name}": float(gain)}
         if not figures:

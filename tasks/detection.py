@@ -26,6 +26,7 @@ from torch_dagger.substrates import random_substrate
 from ._lightning import pl, warn_if_imported_too_late
 from ._module import TaskModule
 from .baselines import construct
+from .data._loader import CPULoader
 
 torchmetrics = require("torchmetrics", "tasks")
 
@@ -77,7 +78,7 @@ class DetectionTrials(pl.LightningDataModule):
     ) -> None:
         super().__init__()
         warn_if_imported_too_late()
-        vector = torch.as_tensor(direction).detach().cpu().to(torch.get_default_dtype())
+        vector = torch.as_tensor(direction, device="cpu").detach().to(torch.get_default_dtype())
         if vector.ndim != 1 or not 0 < vector.norm() < math.inf:
             raise ValueError(
                 "direction must be a finite, non-zero vector, such as Detector.input_direction"
@@ -104,11 +105,12 @@ class DetectionTrials(pl.LightningDataModule):
 
     def _loader(self, split: int, shuffle: bool = False) -> DataLoader:
         generator = torch.Generator().manual_seed(3 * self.seed + split)
-        before, after = torch.randn(2, self.trials, len(self.direction), generator=generator)
-        labels = torch.arange(self.trials) % 2
+        with torch.device("cpu"):
+            before, after = torch.randn(2, self.trials, len(self.direction), generator=generator)
+            labels = torch.arange(self.trials) % 2
         inputs = self.amplitude * labels[:, None] * self.direction + self.input_noise * before
         trials = TensorDataset(inputs, self.readout_noise * after, labels)
-        return DataLoader(trials, batch_size=self.batch_size, shuffle=shuffle, generator=generator)
+        return CPULoader(trials, batch_size=self.batch_size, shuffle=shuffle, generator=generator)
 
 
 class Detector(TaskModule):
@@ -174,7 +176,8 @@ class Detector(TaskModule):
 
     def training_step(self, batch: list[Tensor], batch_index: int) -> Tensor:
         inputs, noise, labels = batch
-        if not self.weight.any():
+        # Only the first step looks, since looking waits for the device.
+        if self.global_step == 0 and not self.weight.any():
             # Gains span many decades; responses of unit size let one learning rate serve all.
             self.response_scale.fill_(self._response(inputs, noise).std().item() or 1.0)
         scores = self(inputs, noise)
