@@ -9,9 +9,9 @@ from typing import Literal, get_args
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import maximum_flow, min_weight_full_bipartite_matching
 
 from .._matrix.edges import Edges
+from .assignment import cheapest
 
 Cover = Literal["long", "positive", "pairs"]
 
@@ -19,8 +19,8 @@ Cover = Literal["long", "positive", "pairs"]
 _SAMPLED_DEGREE = 100
 # So many units may be moved from the positive rings to the others to keep the two kinds apart.
 _MOST_STRANDED = 16
-# Short of a full cover by more than this, a pattern has no choice left to keep them apart with.
-_MOST_UNMATCHED = 1000
+# With more units than this that only send or only receive, no choice is left to keep them apart.
+_MOST_DEAD_ENDS = 1000
 
 
 def find_rings(edges: Edges, cover: str) -> list[np.ndarray]:
@@ -36,12 +36,13 @@ def find_rings(edges: Edges, cover: str) -> list[np.ndarray]:
         present = positive
     before = _sampled_cover(present, positive)
 
-    def is_positive(ring: np.ndarray) -> bool:
-        return bool(positive[ring, before[ring]].all())
+    def excitatory(rings: list[np.ndarray]) -> list[np.ndarray]:
+        excited = positive[np.arange(edges.n), before]
+        return [ring for ring in rings if excited[ring].all()]
 
-    _join(before, positive, list(filter(is_positive, _rings(before))))
+    _join(before, positive, excitatory(_rings(before)))
     rings = _rings(before)
-    spared = next(filter(is_positive, rings), None)
+    spared = next(iter(excitatory(rings)), None)
     _join(before, present, [ring for ring in rings if ring is not spared])
     return _rings(before)
 
@@ -50,10 +51,10 @@ def _pairs(positive: sparse.csr_array) -> sparse.csr_array:
     """Links that pair up units which excite each other, and join the others by positive edges."""
     n = positive.shape[0]
     before, idle = np.arange(n), np.full(n, 2.0)
-    for ring in _rings(_cheapest(positive.multiply(positive.T), idle)):
+    for ring in _rings(cheapest(positive.multiply(positive.T), idle)):
         before[ring[:-1:2]], before[ring[1::2]] = ring[1::2], ring[:-1:2]
     single = before == np.arange(n)
-    return _links(np.where(single, _cheapest(_among(positive, single), idle), before))
+    return _links(np.where(single, cheapest(_among(positive, single), idle), before))
 
 
 def _sampled_cover(present: sparse.csr_array, positive: sparse.csr_array) -> np.ndarray:
@@ -73,24 +74,24 @@ def _cover(present: sparse.csr_array, positive: sparse.csr_array) -> np.ndarray:
     """The unit before each unit, in a cover of as many units as possible."""
     n = present.shape[0]
     units, dear = np.arange(n), 2.0 * n + 2
-    if n > _MOST_UNMATCHED and _unmatched(present) > _MOST_UNMATCHED:
-        return _cheapest(2 * present - 1 * positive, np.full(n, dear))
-    before = _cheapest(positive, np.full(n, 2.0))
+    if ((present.sum(axis=0) == 0) | (present.sum(axis=1) == 0)).sum() > _MOST_DEAD_ENDS:
+        return cheapest(2 * present - 1 * positive, np.full(n, dear))
+    before = cheapest(positive, np.full(n, 2.0))
     left = before == units
     if not left.any():
         return before
     limit = left.sum() + _MOST_STRANDED
     while left.sum() <= limit:
         # Cycles through the units that are left, which borrow as few of the others as they can.
-        mixed = _cheapest(2 * present, np.where(left, dear, 1.0))
+        mixed = cheapest(2 * present, np.where(left, dear, 1.0))
         taken = mixed != units
         unmixed = _among(positive, ~taken)
-        before = _cheapest(unmixed, np.full(n, 2.0))
+        before = cheapest(unmixed, np.full(n, 2.0))
         stranded = (before == units) & ~taken & ~left
         if not stranded.any():
             return np.where(taken, mixed, before)
         left |= stranded
-    return _cheapest(2 * present - _links(mixed) - unmixed, np.full(n, dear))
+    return cheapest(2 * present - _links(mixed) - unmixed, np.full(n, dear))
 
 
 def _links(before: np.ndarray) -> sparse.csr_array:
@@ -102,33 +103,6 @@ def _links(before: np.ndarray) -> sparse.csr_array:
 def _among(graph: sparse.csr_array, chosen: np.ndarray) -> sparse.csr_array:
     only = sparse.diags_array(chosen.astype(float))
     return only @ graph @ only
-
-
-def _cheapest(costs: sparse.csr_array, idle: np.ndarray) -> np.ndarray:
-    """The cover of least cost, where a unit on no ring costs ``idle``."""
-    n = len(idle)
-    # SciPy first looks for any full matching, by a search that takes exponential time on local
-    # patterns. Spare rows and columns, too dear to be used, make its greedy start a full one.
-    spare = sparse.eye_array(n, format="csr")
-    dear = 4 * n * idle.max() * spare
-    graph = sparse.block_array([[dear, costs + sparse.diags_array(idle)], [spare, dear]])
-    return min_weight_full_bipartite_matching(_narrow(graph))[1][:n] - n
-
-
-def _unmatched(present: sparse.csr_array) -> int:
-    """The units that a largest matching leaves without a sender, by Dinic's algorithm."""
-    n = present.shape[0]
-    ones, corner = sparse.csr_array(np.ones((1, n))), sparse.csr_array((1, 1))
-    layers = [[None, ones, None, None], [None, None, present, None], [None, None, None, ones.T]]
-    network = sparse.block_array([*layers, [corner, None, None, None]], dtype=np.int32)
-    return n - maximum_flow(_narrow(network), 0, 2 * n + 1).flow_value
-
-
-def _narrow(graph: sparse.sparray) -> sparse.csr_array:
-    """With 32-bit indices, the only ones that SciPy 1.13's matchings take."""
-    rows = graph.tocsr()
-    index = (part.astype(np.int32, copy=False) for part in (rows.indices, rows.indptr))
-    return sparse.csr_array((rows.data, *index), shape=rows.shape)
 
 
 def _rings(before: np.ndarray) -> list[np.ndarray]:
@@ -147,7 +121,9 @@ def _rings(before: np.ndarray) -> list[np.ndarray]:
 
 def _join(before: np.ndarray, allowed: sparse.csr_array, rings: list[np.ndarray]) -> None:
     """Merge ``rings`` in place: links a → b and c → d of two rings become c → b and a → d."""
-    members = dict(enumerate(rings))
+    if len(rings) < 2:
+        return
+    members, outgoing = dict(enumerate(rings)), allowed.tocsc()
     label = np.full(len(before), -1)
     for key, ring in members.items():
         label[ring] = key
@@ -160,7 +136,9 @@ def _join(before: np.ndarray, allowed: sparse.csr_array, rings: list[np.ndarray]
             if not senders.size:
                 continue
             a = before[b]
-            fitting = senders[allowed[after[senders], np.full(senders.size, a)]]
+            targets = outgoing.indices[outgoing.indptr[a] : outgoing.indptr[a + 1]]
+            places = targets.searchsorted(after[senders])
+            fitting = senders[targets.take(places, mode="clip") == after[senders]]
             if fitting.size:
                 c = fitting[0]
                 d, other = after[c], label[c]

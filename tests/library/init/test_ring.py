@@ -82,6 +82,20 @@ def test_a_large_pattern_that_is_far_from_a_cover():
         dagger_ring(sparse.block_diag([sparse.csr_array(small)] * 100), dynamics="leaky")
 
 
+@partial_cover
+@pytest.mark.parametrize("cover", ["long", "positive", "pairs"])
+@pytest.mark.parametrize("reach", [3, 40, 400])
+def test_the_auction_for_large_patterns_covers_nearly_as_many(monkeypatch, cover, reach):
+    monkeypatch.setattr("torch_dagger._algorithm.assignment._MOST_EXACT", 0)
+    monkeypatch.setattr("torch_dagger._algorithm.assignment._ROUNDS", 10)
+    near = abs(np.subtract.outer(np.arange(400), np.arange(400))) <= reach
+    before = dale(400, 2 / reach).numpy() * near
+    after = dagger_ring(before, dynamics="discrete", cover=cover).matrix
+    assert (np.sign(after) == np.sign(before)).all()
+    most = most_coverable(before > 0 if cover == "positive" else before)
+    assert 0.98 * most <= sum(ring_lengths(after)) <= most
+
+
 def test_a_band_is_covered_where_a_search_for_any_matching_takes_for_ever(tmp_path):
     random, n = np.random.default_rng(0), 1024
     distance = abs(np.subtract.outer(np.arange(n), np.arange(n)))
