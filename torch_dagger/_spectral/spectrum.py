@@ -17,7 +17,7 @@ from .components import strong_components
 from .iterative import iterative_abscissa, iterative_radius
 from .two_sided import TwoSided
 
-DENSE_UNITS = 150  # LAPACK is the fastest solver up to here
+DENSE_UNITS = 80  # LAPACK is the fastest solver up to here
 ITERATIVE_UNITS = 400  # and up to here the next best, if the float32 solver gives up
 FALLBACK_UNITS = 4096  # it stands in, up to here, where iteration fails
 
