@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import cg
 
 from .._matrix.edges import Edges
 from .._support import choice
 from .eades import eades
+from .heights import solve_heights
+from .unit_free import unit_free
 
 
 def find_order(edges: Edges, ordering: str | Callable[..., Any] = "eades") -> np.ndarray:
@@ -19,9 +20,7 @@ def find_order(edges: Edges, ordering: str | Callable[..., Any] = "eades") -> np
         method = choice("ordering", ordering, ORDERINGS)
         if not edges.weights.size:
             return np.arange(edges.n)
-        magnitudes = edges.magnitudes
-        # A power of two keeps sums in range without disturbing ties between counts.
-        return method(edges.adjacency(np.ldexp(magnitudes, -np.frexp(magnitudes.max())[1])))
+        return method(edges.adjacency(unit_free(edges)))
     order = np.asarray(ordering(edges.adjacency().copy()))
     if order.shape != (edges.n,) or not np.array_equal(np.sort(order), np.arange(edges.n)):
         raise ValueError(f"ordering must return each unit from 0 to {edges.n - 1} exactly once")
@@ -58,11 +57,8 @@ def spectral(incoming: sparse.csr_array) -> np.ndarray:
     strength = received + sent
     strength = np.where(strength > 0, strength, 1.0)
     # The small excess on the diagonal pins each component's mean height near zero.
-    laplacian = sparse.diags_array(strength * (1 + 1e-9)) - incoming - incoming.T
-    heights, _ = cg(
-        laplacian, received - sent, rtol=1e-10, maxiter=5000, M=sparse.diags_array(1 / strength)
-    )
-    return np.argsort(heights.round(9), kind="stable")
+    laplacian = sparse.diags_array(strength * (1 + 1e-14)) - incoming - incoming.T
+    return np.argsort(solve_heights(laplacian, received - sent).round(9), kind="stable")
 
 
 def pagerank(incoming: sparse.csr_array, damping: float = 0.85) -> np.ndarray:

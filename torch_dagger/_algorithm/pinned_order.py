@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import cg
 
 from .._matrix.edges import Edges
+from .heights import solve_heights
+from .unit_free import unit_free
 
 
 def pinned_order(edges: Edges, inputs: np.ndarray | None, outputs: np.ndarray | None) -> np.ndarray:
@@ -19,7 +20,7 @@ def pinned_order(edges: Edges, inputs: np.ndarray | None, outputs: np.ndarray | 
     for units, side in ((outputs, 1), (inputs, -1)):
         if units is not None and len(units) < edges.n:
             end[units] = side
-    magnitudes = edges.magnitudes
+    magnitudes = unit_free(edges)
     # The floor keeps the system well enough conditioned.
     incoming = edges.adjacency(np.maximum(magnitudes / magnitudes.max(initial=0), 1e-12))
     heights = _heights((incoming + incoming.T).tocsr(), end)
@@ -34,7 +35,5 @@ def _heights(links: sparse.csr_array, end: np.ndarray) -> np.ndarray:
         rows = links[free]
         strength = rows.sum(axis=1)
         pull = rows @ end if end.min() < 0 < end.max() else -np.sign(end.sum()) * strength
-        laplacian = sparse.diags_array(strength) - rows[:, free]
-        preconditioner = sparse.diags_array(1 / strength)
-        heights[free] = cg(laplacian, pull, rtol=1e-10, maxiter=10_000, M=preconditioner)[0]
+        heights[free] = solve_heights(sparse.diags_array(strength) - rows[:, free], pull)
     return heights

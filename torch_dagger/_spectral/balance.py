@@ -82,6 +82,7 @@ def _newton_step(network: Any, scales: np.ndarray) -> np.ndarray:
     if unfinished:
         links = sparse.diags_array(left) @ sparse.csr_array(network) @ sparse.diags_array(right)
         exact = _solve_banded(sparse.csr_array(links + links.T), excess)
+        # An unfinished step still descends, and any heights at all keep the eigenvalues.
         step = cg(laplacian, excess, step, rtol=1e-3, maxiter=2000)[0] if exact is None else exact
     return unit * step
 

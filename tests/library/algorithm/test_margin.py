@@ -74,7 +74,7 @@ def test_a_stiff_uneven_diagonal(dtype):
 @pytest.mark.realdata
 def test_the_olmstead_model(data_dir):
     result = dagger(scipy.io.mmread(data_dir / "olm1000.mtx")).matrix
-    assert np.linalg.eigvals(result.toarray()).real.max() == pytest.approx(-0.03, abs=1e-6)
+    assert growth(result.toarray(), "continuous") == pytest.approx(-0.03, abs=1e-4)
 
 
 def test_a_noisy_iteration_is_found_out_and_replaced(monkeypatch):

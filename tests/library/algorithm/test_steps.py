@@ -4,11 +4,13 @@ import networkx as nx
 import numpy as np
 import pytest
 from literal_dagger import literal_cycles, literal_order
+from scipy import sparse
 
 from torch_dagger import dagger
 from torch_dagger._algorithm import cycles
 from torch_dagger._algorithm.match import rank_edges, sort_match
 from torch_dagger._algorithm.order import find_order
+from torch_dagger._algorithm.pinned_order import pinned_order
 from torch_dagger._algorithm.tilt import PROFILES, tilt_magnitudes
 from torch_dagger._matrix.convert import to_edges
 from torch_dagger.substrates import random_substrate
@@ -31,6 +33,51 @@ def test_orderings_recover_a_shuffled_chain(ordering):
     matrix = np.zeros((30, 30))
     matrix[units[1:], units[:-1]] = -2
     np.testing.assert_array_equal(find_order(to_edges(matrix), ordering), units)
+
+
+@pytest.mark.parametrize("ends", ["both", "inputs", "neither"])
+def test_a_chain_too_long_for_conjugate_gradients_is_ordered(ends):
+    n, rng = 8000, np.random.default_rng(0)
+    weights, chain = rng.lognormal(0, 2, n - 1), rng.permutation(n)
+    edges = to_edges(sparse.csr_array((weights, (chain[1:], chain[:-1])), shape=(n, n)))
+    if ends == "neither":
+        order = find_order(edges, "spectral")
+    else:
+        order = pinned_order(edges, chain[:1], chain[-1:] if ends == "both" else None)
+    assert (order != chain).sum() < 10
+
+
+def test_heights_that_do_not_converge_are_not_used_in_silence(monkeypatch):
+    monkeypatch.setattr("torch_dagger._algorithm.heights.cg", lambda _, pull, **__: (pull, 1))
+    with pytest.warns(UserWarning, match="did not converge"):
+        find_order(to_edges(counts(0, 40, 0.2)), "spectral")
+
+
+TIED = {
+    "counts": lambda counts: counts,
+    "from five up": lambda counts: counts + 4 * (counts > 0),
+    "stronger inhibition": lambda counts: counts * np.where(np.arange(60) < 45, 1, -1.7),
+    "logs": np.log1p,
+    "shares": lambda counts: counts / counts.sum(axis=1, keepdims=True).clip(1),
+}
+ORDERED = [{}, {"ordering": "spectral"}, {"ordering": "pagerank"}, {"inputs": [0], "outputs": [9]}]
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("kind", TIED)
+def test_the_unit_of_the_weights_does_not_matter(kind, dtype):
+    matrix = TIED[kind](counts(0, 60, 0.1))
+    for options in ORDERED:
+        first, *others = (
+            dagger((unit * matrix).astype(dtype), 4, dynamics="leaky", **options).matrix
+            for unit in (1, 0.275, 0.0007)
+        )
+        np.testing.assert_allclose(others, [first, first], rtol=1e-4)
+
+
+def test_counts_in_any_unit_get_the_literal_order_of_the_counts():
+    matrix = TIED["from five up"](counts(0, 150, 0.03))
+    assert find_order(to_edges(0.275 * matrix)).tolist() == literal_order(matrix)
 
 
 def test_pagerank_agrees_with_networkx():
