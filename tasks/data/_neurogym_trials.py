@@ -30,11 +30,13 @@ def draw_trials(
         # Gymnasium's remarks on NeuroGym's own code.
         warnings.filterwarnings("ignore", ".*(render_modes|get variables from other wrappers)")
         environment = _make(name, options)
-        if not (
-            hasattr(environment.unwrapped, "new_trial") and hasattr(environment.action_space, "n")
-        ):
+        task = environment.unwrapped
+        if not (hasattr(task, "new_trial") and hasattr(environment.action_space, "n")):
             raise ValueError(f"{name} has no trials with discrete actions; {_WAY_OUT}")
-        environment.unwrapped.seed(seed)
+        task.seed(seed)
+        if isinstance(getattr(task, "modalities", None), set):
+            # AnnubesEnv draws its noise in this order, which for a set varies between processes.
+            task.modalities = sorted(task.modalities)
         trials = [_next_trial(name, environment) for _ in range(count)]
         _check_needs_no_steps(name, environment)
         return trials, int(environment.action_space.n)

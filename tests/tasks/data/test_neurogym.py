@@ -116,6 +116,22 @@ def test_global_generators_are_seeded_and_left_as_they_were():
     assert same(*drawn)
 
 
+def test_the_order_of_a_set_does_not_change_the_noise(register):
+    def drawn(order):
+        class Ordered(set):
+            def __iter__(self):
+                return iter(order)
+
+        def make():
+            task = neurogym.make("AnnubesEnv-v0", session={("a", "v"): 1}, catch_prob=0).unwrapped
+            task.modalities = Ordered(order)
+            return task
+
+        return everything(NeuroGymTask(register(make), eval_size=4))
+
+    assert same(drawn("av"), drawn("va"))
+
+
 @pytest.mark.parametrize("name", ["DelayMatchSample-v0", "ContextDecisionMaking-v0"])
 def test_trials_are_those_of_a_plain_loop_padded_with_steps_that_are_not_scored(name):
     inputs, targets = everything(NeuroGymTask(name, eval_size=20, seed=3))
