@@ -1,14 +1,18 @@
-"""Random signed sparse matrices, as in the paper's experiments."""
+"""Random signed sparse matrices: those of the paper's experiments, and nulls for a given one."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Integral
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ._algorithm.pipeline import rescale_only
-from ._support import choice, non_negative
+from ._matrix.convert import from_edges, to_edges
+from ._support import choice, non_negative, warn_caller
 
-__all__ = ["DISTRIBUTIONS", "random_substrate"]
+__all__ = ["DISTRIBUTIONS", "random_substrate", "rewired"]
 
 _SAMPLERS: dict[str, Callable[..., np.ndarray]] = {
     "lognormal-0.4": lambda rng, count: rng.lognormal(-0.5, 0.4, count),
@@ -18,6 +22,8 @@ _SAMPLERS: dict[str, Callable[..., np.ndarray]] = {
     "exponential": lambda rng, count: rng.exponential(1.0, count),
 }
 DISTRIBUTIONS = tuple(_SAMPLERS)
+_TRIES_PER_EDGE = 10
+_SCRAMBLE = 0x61C8864680B583EB  # 2⁶⁴ over the square of the golden ratio, for Fibonacci hashing
 
 
 def random_substrate(
@@ -62,3 +68,48 @@ def random_substrate(
         matrix[:, count:] *= -count / (n - count) if 0 < count < n else -1
     np.fill_diagonal(matrix, -1.0)
     return rescale_only(matrix, margin=margin).matrix
+
+
+def rewired(matrix: Any, *, seed: int | np.random.Generator | None = None) -> Any:
+    """A null for ``matrix``, of the same kind: its edges, with their receivers swapped at random.
+
+    Each unit keeps its in-degree, its out-degree, its diagonal entry, and the signed weights that
+    it sends (its column). No self-loop or repeated edge is made. Ten swaps are tried for each edge.
+    Without a ``seed`` each call differs.
+    """
+    edges, rng = to_edges(matrix), np.random.default_rng(seed)
+    senders, receivers, count, moved = edges.senders, edges.receivers, edges.weights.size, 0
+    # Swaps that are tried together get in each other's way, the more so the denser the pattern.
+    out_of, into = (np.square(np.bincount(end), dtype=float).sum() for end in (senders, receivers))
+    share = 0.05 / np.clip(out_of * into / max(count, 1) ** 3, 0.055, 1)
+    for _ in range(round(2 * _TRIES_PER_EDGE / share)):
+        order, pairs = rng.permutation(count), rng.binomial(count // 2, share)
+        senders, receivers = senders[order], receivers[order]
+        moved += _swap_receivers_(senders, receivers, pairs, edges.n)
+    if not moved:
+        warn_caller("no two edges could swap their receivers, so the pattern is as it was")
+    # The edges lie in random order, so a stable sort deals each sender's weights out afresh.
+    weights = np.empty(count)
+    weights[senders.argsort(kind="stable")] = edges.weights[edges.senders.argsort(kind="stable")]
+    null = to_edges(sparse.coo_array((weights, (receivers, senders)), shape=(edges.n, edges.n)))
+    return from_edges(replace(null, diagonal=edges.diagonal), matrix)
+
+
+def _swap_receivers_(senders: np.ndarray, receivers: np.ndarray, pairs: int, n: int) -> int:
+    """Try to swap edge k with edge k + ``pairs``, for each k below that. Returns how many did.
+
+    A swap goes ahead if none of its two old and two new edges occurs again among all the old and
+    new ones. A second call would then undo the first, so no pattern is favoured over another.
+    """
+    rows = senders.astype(np.int64) * n
+    starts, ends = rows[: 2 * pairs].reshape(2, -1), receivers[: 2 * pairs].reshape(2, -1)
+    keys = np.append(starts + ends[::-1], rows + receivers)
+    # A hash above each edge's place, since a plain sort is several times as fast as argsort.
+    place = 2 ** keys.size.bit_length() - 1
+    keys = np.sort(keys * _SCRAMBLE & ~place | np.arange(keys.size))
+    twins = np.flatnonzero(np.diff(keys | place) == 0)
+    repeated = np.zeros(keys.size, bool)
+    repeated[keys[twins] & place] = repeated[keys[twins + 1] & place] = True
+    blocked = repeated[: 4 * pairs].reshape(4, -1).any(0) | (starts // n == ends[::-1]).any(0)
+    ends[:] = np.where(blocked, ends, ends[::-1])
+    return pairs - blocked.sum()

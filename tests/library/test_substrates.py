@@ -1,7 +1,12 @@
+from collections import Counter
+from itertools import combinations, product
+
 import numpy as np
 import pytest
+import torch
+from scipy import sparse, stats
 
-from torch_dagger.substrates import DISTRIBUTIONS, random_substrate
+from torch_dagger.substrates import DISTRIBUTIONS, random_substrate, rewired
 
 VARIATION = {
     **{f"lognormal-{sigma}": np.sqrt(np.expm1(sigma**2)) for sigma in (0.4, 0.8, 1.5)},
@@ -39,3 +44,74 @@ def test_the_seed_decides():
 def test_bad_input_is_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         random_substrate(**{"n": 10, **bad})
+
+
+def drawn(chances, seed=0):
+    rng = np.random.default_rng(seed)
+    return rng.normal(size=chances.shape) * (rng.random(chances.shape) < chances)
+
+
+HUBS = np.outer(*[1 / np.arange(1, 121) ** 0.7] * 2) * 8
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        *(drawn(np.full((40, 40), density)) for density in (0.02, 0.3, 0.8)),
+        drawn(HUBS),
+        np.roll(np.eye(20), 1, 0) - np.eye(20),
+    ],
+)
+def test_rewiring_keeps_degrees_the_diagonal_and_what_each_unit_sends(matrix):
+    given = matrix.copy()
+    null = rewired(matrix, seed=0)
+    assert np.array_equal(matrix, given) and not np.array_equal(null != 0, matrix != 0)
+    assert np.array_equal(np.sort(null, 0), np.sort(matrix, 0))
+    assert np.array_equal((null != 0).sum(1), (matrix != 0).sum(1))
+    assert np.array_equal(null.diagonal(), matrix.diagonal())
+
+
+def test_every_pattern_with_those_degrees_is_as_likely():
+    matrix = np.array([[0, 1, 1, 0], [1, 0, 0, 1], [1, 0, 0, 0], [0, 0, 1, 0]])
+    rows = [combinations(set(range(4)) - {i}, degree) for i, degree in enumerate(matrix.sum(1))]
+    possible = [
+        choice
+        for choice in product(*rows)
+        if np.array_equal(np.bincount(sum(choice, ()), minlength=4), matrix.sum(0))
+    ]
+    rng = np.random.default_rng(0)
+    counts = Counter(rewired(matrix, seed=rng).tobytes() for _ in range(80))
+    assert len(counts) == len(possible) > 4
+    assert stats.chisquare(list(counts.values())).pvalue > 0.01
+
+
+@pytest.mark.parametrize("degree", [3, 30, 50])
+def test_a_band_is_forgotten_however_dense(degree):
+    band = sum(np.roll(np.eye(101), k, 0) for k in range(1, degree + 1))
+    kept = (rewired(band, seed=0) * band).sum() / band.sum()
+    assert kept == pytest.approx(degree / 100, abs=0.025)
+
+
+@pytest.mark.parametrize("kind", [sparse.csc_matrix, sparse.coo_array, torch.tensor])
+def test_a_null_is_of_the_same_kind_and_the_seed_decides(kind):
+    matrix = drawn(HUBS).astype(np.float32)
+    null = rewired(kind(matrix), seed=1)
+    assert (type(null), null.dtype) == (type(kind(matrix)), kind(matrix).dtype)
+    assert np.array_equal(
+        null.toarray() if sparse.issparse(null) else null, rewired(matrix, seed=1)
+    )
+    assert not np.array_equal(rewired(matrix, seed=1), rewired(matrix, seed=2))
+
+
+def test_rewiring_a_million_units():
+    n = 1_000_000  # Their pairs are too many for int32.
+    senders, receivers = n - 1 - np.random.default_rng(0).integers(50, size=(2, 400))
+    matrix = sparse.csr_array((np.ones(400), (receivers, senders)), shape=(n, n))
+    null = rewired(matrix, seed=0)
+    assert null.nnz == matrix.nnz and np.array_equal(null.sum(0), matrix.sum(0))
+
+
+@pytest.mark.parametrize("matrix", [np.zeros((3, 3)), np.ones((4, 4)), np.tri(5, k=-2)])
+def test_a_pattern_that_cannot_change_is_announced(matrix):
+    with pytest.warns(UserWarning, match="no two edges"):
+        assert np.array_equal(rewired(matrix), matrix)
