@@ -9,7 +9,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from .._matrix.convert import to_edges
@@ -17,13 +16,11 @@ from .._matrix.edges import Edges
 from .._spectral import spectral_bound
 from .._support import warn_caller
 
-_MAX_HALVINGS = 30
 
-
-def warn_if_step_is_unstable(weight: Any, *, dt: float, tau: float | Tensor) -> None:
+def warn_if_step_is_unstable(weight: Any, *, dt: float, tau: Any) -> None:
     """Warn if the step or ``tau``, and not the matrix, is what makes the linear system unstable."""
     edges = to_edges(weight)
-    taus = torch.as_tensor(tau, device="cpu", dtype=torch.float64).detach().expand(edges.n).numpy()
+    taus = np.full(edges.n, tau.tolist() if isinstance(tau, Tensor) else tau, float)
     try:
         finding = _diagnose(edges, dt, taus)
     except RuntimeError as error:  # The eigenvalues did not converge, but the network is usable.
@@ -49,7 +46,7 @@ def _diagnose(edges: Edges, dt: float, taus: np.ndarray) -> str | None:
     elif np.ptp(taus) and spectral_bound(update(taus.min()), discrete=False) >= 1:
         advice = "no dt helps, so bring the time constants closer together or shrink the weights"
     else:
-        steps = (dt / 2**k for k in range(1, _MAX_HALVINGS))
+        steps = (dt / 2**k for k in range(1, 30))
         stable = next((s for s in steps if spectral_bound(update(s), discrete=True) < 1), None)
         advice = "use a smaller dt" if stable is None else f"dt={stable:g} is stable"
     # One digit, so that a training loop does not give a new message at every step.

@@ -1,6 +1,7 @@
 """The leaky rate model, whichever way its weights are stored."""
 
 import math
+import warnings
 from collections.abc import Callable
 from itertools import groupby
 from numbers import Integral, Real
@@ -11,17 +12,22 @@ import torch
 from torch import Tensor, nn
 from torch.nn.utils.rnn import PackedSequence
 
-from .._matrix.convert import to_edges
-from .._matrix.edges import Edges
-from .._support import non_negative, warn_caller
+from .._matrix.pathway import checked_units
+from .._support import choice, non_negative
+from .._support.optimizer_steps import watch_steps
 
-_ACTIVATIONS: dict[str, Callable[[], nn.Module]] = {
+ACTIVATIONS: dict[str, type[nn.Module]] = {
     "tanh": nn.Tanh,
     "relu": nn.ReLU,
     "softplus": nn.Softplus,
     "sigmoid": nn.Sigmoid,
     "linear": nn.Identity,
 }
+_OVERFLOWED = (
+    "the rates hold Inf or NaN, so unless the input does too the network is unstable; for raw "
+    "synapse counts use dagger(matrix, dynamics='leaky').matrix, or normalize_rows=True"
+)
+_LEAST_TAU = 1 + 1e-6  # in steps; above 1 even in float32
 
 
 class RateModel(nn.Module):
@@ -31,9 +37,10 @@ class RateModel(nn.Module):
     weight_ih: nn.Parameter
     bias: nn.Parameter
     tau: float | Tensor
-    # The first release's pickles have neither.
+    # Older pickles lack these.
     noise: float = 0.0
     _given_taus: list[float] | None = None
+    _checked_for_overflow = False
 
     def __init__(
         self,
@@ -69,45 +76,57 @@ class RateModel(nn.Module):
         if isinstance(self.tau, Tensor) and self._given_taus:
             self.tau.copy_(self.tau.new_tensor(self._given_taus))
 
-    def forward(self, input: Tensor | PackedSequence, hx: Tensor | None = None) -> Any:
-        """Return the rates at every step and the last state, in the shapes of ``nn.RNN``."""
+    def forward(
+        self, input: Tensor | PackedSequence, hx: Tensor | None = None, silence: Any = None
+    ) -> Any:
+        """Return the rates at every step and the last state, in the shapes of ``nn.RNN``.
+
+        The units in ``silence`` have a rate of 0 throughout, as if deleted. Give indices, a boolean
+        for each unit, or a row of booleans for each batch entry.
+        """
         if isinstance(input, PackedSequence):
-            return self._forward_packed(input, hx)
+            return self._forward_packed(input, hx, silence)
         if input.dim() not in (2, 3):
             raise ValueError(f"input must have 2 or 3 dimensions, got shape {tuple(input.shape)}")
         time_axis = 1 if self.batch_first and input.dim() == 3 else 0
         if input.shape[time_axis] == 0:
             raise ValueError("input must have at least one time step")
         drive = self._drive(input.movedim(time_axis, 0))
-        rates, last = self._run(self._initial_state(hx, *drive.shape[1:-1]), drive)
+        rates, last = self._run(drive, *self._start(hx, silence, *drive.shape[1:-1]))
+        self._warn_of_overflow(last)
         return rates.movedim(0, time_axis).contiguous(), last.unsqueeze(0)
 
     def _forward_packed(
-        self, input: PackedSequence, hx: Tensor | None
+        self, input: PackedSequence, hx: Tensor | None, silence: Any
     ) -> tuple[PackedSequence, Tensor]:
         sizes = input.batch_sizes.tolist()
-        state = self._initial_state(hx, sizes[0])
-        if input.sorted_indices is not None:
-            state = state[input.sorted_indices]
+        state, silent = self._start(hx, silence, sizes[0])
+        if (order := input.sorted_indices) is not None:
+            state, silent = state[order], None if silent is None else silent[order]
         stretches = [(len(list(steps)), size) for size, steps in groupby(sizes)]
         drives = self._drive(input.data).split([steps * size for steps, size in stretches])
         rates, finished = [], []
         for (steps, size), drive in zip(stretches, drives, strict=True):
             finished.append(state[size:])
-            more, state = self._run(state[:size], drive.unflatten(0, (steps, size)))
+            silent = None if silent is None else silent[:size]
+            more, state = self._run(drive.unflatten(0, (steps, size)), state[:size], silent)
             rates.append(more.flatten(0, 1))
         last = torch.cat([state, *reversed(finished)])
         if input.unsorted_indices is not None:
             last = last[input.unsorted_indices]
+        self._warn_of_overflow(last)
         return input._replace(data=torch.cat(rates)), last.unsqueeze(0)
 
-    def _initial_state(self, hx: Tensor | None, *batch: int) -> Tensor:
+    def _start(self, hx: Tensor | None, silence: Any, *batch: int) -> tuple[Tensor, Tensor | None]:
+        """The first state, and which of its entries are silenced."""
         shape = (*batch, self.hidden_size)
-        if hx is None:
-            return self.weight_ih.new_zeros(shape)
-        if hx.shape != (1, *shape):
+        if hx is not None and hx.shape != (1, *shape):
             raise ValueError(f"hx must have shape {(1, *shape)}, got {tuple(hx.shape)}")
-        return hx[0]
+        state = self.weight_ih.new_zeros(shape) if hx is None else hx[0]
+        if silence is None:
+            return state, None
+        silent = _silenced(silence, state)
+        return state.masked_fill(silent, 0), silent
 
     def _drive(self, input: Tensor) -> Tensor:
         """The input, with whatever is best done to all its steps at once."""
@@ -115,19 +134,20 @@ class RateModel(nn.Module):
             raise ValueError(f"input must have {self.input_size} channels, got {input.shape[-1]}")
         return input
 
-    def _run(self, state: Tensor, drives: Tensor) -> tuple[Tensor, Tensor]:
+    def _run(self, drives: Tensor, state: Tensor, silent: Tensor | None) -> tuple[Tensor, Tensor]:
         """The rates to return for each step, and the last state."""
         raise NotImplementedError
 
     def _integrate(
         self,
-        state: Tensor,
         drives: Tensor,
+        state: Tensor,
+        silent: Tensor | None,
         currents: Callable[[Tensor, Tensor], Tensor],
         read: Callable[[Tensor], Tensor],
     ) -> tuple[Tensor, Tensor]:
         """``_run`` by autograd, given W h + U x + b and what to return of a state."""
-        share, rates = self.dt / self.tau, []
+        share, rates = self._share(), []
         if isinstance(share, Tensor):
             share = share.to(state.dtype)
         for drive in drives.unbind():
@@ -138,8 +158,39 @@ class RateModel(nn.Module):
                 current = current + self.noise * (2 / share) ** 0.5 * draws.t()
             # Under autocast the state keeps its own precision, or small steps would be lost.
             state = torch.lerp(state, self.activation(current).to(state.dtype), share)
+            if silent is not None:
+                state.masked_fill_(silent, 0)
             rates.append(read(state))
         return torch.stack(rates), state
+
+    def _share(self) -> Any:
+        """dt/τ. A trained τ stays above dt, so that no step overshoots."""
+        if "tau" in self._parameters and isinstance(self.tau, Tensor):
+            return self.dt / self._at_least(_LEAST_TAU * self.dt, self.tau)
+        return self.dt / self.tau
+
+    def _at_least(self, floor: float, value: Tensor) -> Tensor:
+        """``value`` clamped, in place if it is stored. At the floor it keeps its gradient."""
+        if type(value) is not nn.Parameter or not is_eager():
+            return value.detach().clamp(min=floor) + (value - value.detach())
+        watch_steps(self)
+        with torch.inference_mode():
+            value.data.clamp_(min=floor)
+        return value
+
+    def _after_step(self, optimizer: torch.optim.Optimizer, stepped: set[int]) -> None:
+        for name, floor in ("tau", _LEAST_TAU * self.dt), ("strength", 0.0):
+            if id(self._parameters.get(name)) in stepped:
+                self._at_least(floor, getattr(self, name))
+
+    def _warn_of_overflow(self, last: Tensor) -> None:
+        has_values = is_eager() and type(last) is Tensor and not last.is_meta
+        if not has_values or type(self.activation) in (nn.Tanh, nn.Sigmoid):
+            return
+        # To look is to wait for the device, so there only the first call is checked.
+        if (last.is_cpu or not self._checked_for_overflow) and not last.isfinite().all():
+            warnings.warn(_OVERFLOWED, stacklevel=1)
+        self._checked_for_overflow = True
 
     def extra_repr(self) -> str:
         tau = "per unit" if isinstance(self.tau, Tensor) else f"{self.tau:g}"
@@ -148,25 +199,32 @@ class RateModel(nn.Module):
         return text + (", batch_first=True" if self.batch_first else "")
 
 
-def synapses_of(matrix: Any) -> Edges:
-    edges = to_edges(matrix)
-    if np.all(edges.diagonal == -1):
-        warn_caller(
-            "the matrix has −1 all along its diagonal, which looks like a leak, and the rate model "
-            "adds its own; for the system dx/dt = A x, pass A + I"
-        )
-    return edges
+def is_eager() -> bool:
+    """Whether no compiler, tracer or ``torch.func`` transform is recording the call."""
+    recorded = torch.compiler.is_compiling() or torch.jit.is_tracing()
+    return not (recorded or torch._C._are_functorch_transforms_active())
 
 
-def stored_as(weights: np.ndarray, dtype: torch.dtype) -> Tensor:
-    exact = torch.from_numpy(weights)
-    rounded = exact.to(dtype)
-    if not rounded.isfinite().all() or rounded.count_nonzero() != exact.count_nonzero():
+def _silenced(units: Any, state: Tensor) -> Tensor:
+    """``units`` as booleans, in the shape of ``state`` and on its device."""
+    n = state.shape[-1]
+    if not isinstance(units, Tensor):
+        units = np.array(list(units) if isinstance(units, set) else units)
+    if units.dtype in (torch.bool, bool):
+        mask = units if isinstance(units, Tensor) else torch.from_numpy(units)
+    elif units.dtype is torch.long and not units.is_cpu and units.numel() < n:
+        # Too few to be a mask of 0 and 1, and to check them further would wait for the device.
+        mask = units.new_zeros(n, dtype=torch.bool).index_fill_(0, units, True)
+    else:
+        chosen = checked_units("silence", units, n) if math.prod(units.shape) else np.empty(0)
+        mask = torch.from_numpy(np.isin(np.arange(n), chosen))
+    if mask.shape not in ((n,), state.shape):
         raise ValueError(
-            f"the matrix has weights too large or too small for {dtype}; "
-            "rescale it, or pass dtype=torch.float64"
+            f"silence as a mask must have shape {(n,)}, or {tuple(state.shape)} with a row for "
+            f"each batch entry; got {tuple(mask.shape)}"
         )
-    return rounded
+    # A copy that does not wait is unsafe towards the CPU, and from a temporary to MPS.
+    return mask.to(state.device, non_blocking=not (state.is_cpu or state.is_mps)).expand_as(state)
 
 
 def check_positive(kind: type, **values: Any) -> None:
@@ -197,10 +255,4 @@ def _one_tau_each(tau: Any, units: int) -> list[float]:
 def _get_activation(activation: str | Callable[[Tensor], Tensor]) -> Callable[[Tensor], Tensor]:
     if isinstance(activation, type):
         raise TypeError(f"activation must be an instance: pass {activation.__name__}()")
-    if callable(activation):
-        return activation
-    if activation not in _ACTIVATIONS:
-        raise ValueError(
-            f"activation must be a callable or one of {', '.join(_ACTIVATIONS)}, got {activation!r}"
-        )
-    return _ACTIVATIONS[activation]()
+    return activation if callable(activation) else choice("activation", activation, ACTIVATIONS)()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from numbers import Real
 from types import SimpleNamespace
 from typing import Any
@@ -12,7 +13,8 @@ from torch import Tensor, nn
 
 from .._matrix.edges import Edges
 from .euler import warn_if_step_is_unstable
-from .rate_model import RateModel, check_positive, stored_as, synapses_of
+from .rate_model import RateModel, check_positive
+from .synapses import stored_as, synapses_of
 
 # The random weights' eigenvalues fill a disc of about this radius, well inside the boundary at 1.
 _RADIUS = 0.5
@@ -24,8 +26,7 @@ class RateRNN(RateModel):
         h ← (1 − dt/τ) h + (dt/τ) f(W h + U x + b + σ √(2τ/dt) ξ),   ξ standard normal.
 
     W is ``weight_hh``, U is ``weight_ih`` and b is ``bias``. It is called like a one-layer
-    ``nn.RNN``, which it equals at dt = τ. By itself it trains every entry of W; wrap it in
-    ``DaggerRNN`` to hold the pattern.
+    ``nn.RNN``, which it equals at dt = τ. It trains every entry of W unless it is constrained.
 
     >>> rnn = RateRNN(3, 100, density=0.2, tau=20.0, dt=1.0)
     >>> rates, last = rnn(torch.randn(50, 8, 3))
@@ -63,26 +64,27 @@ class RateRNN(RateModel):
         check_positive(Real, density=density)
         if density > 1:
             raise ValueError(f"density is a probability and must be at most 1, got {density}")
-        self._density, self._matrix = float(density), _matrix
-
-        def parameter(*shape: int) -> nn.Parameter:
-            return nn.Parameter(torch.empty(shape, device=device, dtype=dtype))
-
-        self.weight_ih = parameter(hidden_size, input_size)
-        self.weight_hh = parameter(hidden_size, hidden_size)
-        self.bias = parameter(hidden_size)
+        # The edges as a plain record, so that a pickle names nothing private.
+        self._density, self._matrix = float(density), _matrix and SimpleNamespace(**vars(_matrix))
+        empty = partial(torch.empty, device=device, dtype=dtype)
+        self.weight_ih = nn.Parameter(empty(hidden_size, input_size))
+        self.weight_hh = nn.Parameter(empty(hidden_size, hidden_size))
+        self.bias = nn.Parameter(empty(hidden_size))
         self.reset_parameters()
 
     @classmethod
-    def from_matrix(cls, matrix: Any, input_size: int, **options: Any) -> "RateRNN":
+    def from_matrix(
+        cls, matrix: Any, input_size: int, *, normalize_rows: bool = False, **options: Any
+    ) -> "RateRNN":
         """Build a network whose W is a copy of ``matrix``, with ``matrix[i, j]`` from j to i.
 
         ``matrix`` is an array, a SciPy sparse matrix or a tensor, without the leak, which the
-        model adds. ``options`` are the constructor's, except ``density``.
+        model adds. ``normalize_rows`` divides each row by the sum of its magnitudes. ``options``
+        are the constructor's, except ``density``.
         """
         if "density" in options:
             raise TypeError("from_matrix takes no density: the matrix has its own")
-        edges = synapses_of(matrix)
+        edges = synapses_of(matrix, normalize_rows)
         return cls(input_size, edges.n, _matrix=edges, **options)
 
     @torch.no_grad()
@@ -96,7 +98,7 @@ class RateRNN(RateModel):
             absent = torch.rand(weight.shape, device=weight.device) >= self._density
             weight.masked_fill_(absent, 0).fill_diagonal_(0)
         else:
-            weight.copy_(stored_as(self._matrix.to_dense(), weight.dtype))
+            weight.copy_(stored_as(Edges(**vars(self._matrix)).to_dense(), weight.dtype))
         super().reset_parameters()
         # With this many edges a unit the circular law holds, so any step up to tau is stable and
         # a large network is spared its eigenvalues.
@@ -107,19 +109,10 @@ class RateRNN(RateModel):
     def _drive(self, input: Tensor) -> Tensor:
         return nn.functional.linear(super()._drive(input), self.weight_ih, self.bias)
 
-    def _run(self, state: Tensor, drives: Tensor) -> tuple[Tensor, Tensor]:
+    def _run(self, drives: Tensor, state: Tensor, silent: Tensor | None) -> tuple[Tensor, Tensor]:
         weight = self.weight_hh
 
         def currents(state: Tensor, drive: Tensor) -> Tensor:
             return nn.functional.linear(state, weight) + drive
 
-        return self._integrate(state, drives, currents, read=lambda state: state)
-
-    def __getstate__(self) -> dict[str, Any]:
-        # A plain record, so that a pickle names nothing private.
-        plain = self._matrix and SimpleNamespace(**vars(self._matrix))
-        return super().__getstate__() | {"_matrix": plain}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        plain = state["_matrix"]
-        super().__setstate__(state | {"_matrix": plain and Edges(**vars(plain))})
+        return self._integrate(drives, state, silent, currents, read=lambda state: state)

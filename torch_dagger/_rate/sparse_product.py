@@ -17,6 +17,9 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+_SAMPLED_ADDMM_DEVICES = ("cpu", "cuda")
+_GATHERED_ENTRIES = 2**22  # at a time, on the other devices
+
 with warnings.catch_warnings():
     # torch says once in a process that CSR is in beta, which is no concern of our users.
     warnings.simplefilter("ignore")
@@ -44,14 +47,15 @@ def multiplier(graph: Graph, weights: Tensor) -> Callable[..., Tensor]:
 
 def add_overlaps_(sums: Tensor, received: Tensor, sent: Tensor, graph: Graph) -> Tensor:
     """Add each edge's overlap to ``sums``."""
-    pattern = torch.sparse_csr_tensor(
-        graph.row_starts,
-        graph.senders,
-        sums,
-        (len(sent), len(sent)),
-        device=sent.device,
-        check_invariants=False,
-    )
+    if sent.device.type not in _SAMPLED_ADDMM_DEVICES:
+        size = 1 + _GATHERED_ENTRIES // max(1, sent.shape[1])
+        for edges, ends in zip(
+            graph.by_sender.split(size), graph.receivers.split(size), strict=True
+        ):
+            sums.index_add_(0, edges, (received[ends] * sent[graph.senders[edges]]).sum(1))
+        return sums
+    parts, shape = (graph.row_starts, graph.senders, sums), (len(sent), len(sent))
+    pattern = torch.sparse_csr_tensor(*parts, shape, device=sent.device, check_invariants=False)
     torch.sparse.sampled_addmm(pattern, _plain(received), _plain(sent).T, out=pattern)
     return sums.copy_(pattern.values())  # free, as long as the kernel worked in place
 
@@ -79,11 +83,9 @@ class _Product(_Looped):
     def forward(
         weights: Tensor, reordered: Tensor, state: Tensor, graph: Graph, transpose: bool
     ) -> Tensor:
-        starts, others, values = (
-            (graph.column_starts, graph.receivers, reordered)
-            if transpose
-            else (graph.row_starts, graph.senders, weights)
-        )
+        starts, others, values = graph.row_starts, graph.senders, weights
+        if transpose:
+            starts, others, values = graph.column_starts, graph.receivers, reordered
         # A weighted bag of rows is a CSR product, and on the CPU up to four times as fast as
         # torch.sparse.mm.
         return nn.functional.embedding_bag(
@@ -116,9 +118,8 @@ class _Product(_Looped):
     def jvp(ctx: Any, *tangents: Any) -> Tensor:
         weights, reordered, state = ctx.saved_tensors
         by_weights = multiplier(ctx.graph, tangents[0])(state, ctx.transpose)
-        return by_weights + _Product.apply(
-            weights, reordered, tangents[2], ctx.graph, ctx.transpose
-        )
+        by_state = _Product.apply(weights, reordered, tangents[2], ctx.graph, ctx.transpose)
+        return by_weights + by_state
 
 
 class _Overlap(_Looped):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,13 @@ from scipy import sparse
 from torch import Tensor, distributed, nn
 
 from .._matrix.pathway import checked_units, warn_of_unreached
+from .._support.optimizer_steps import watch_steps
 from .euler import warn_if_step_is_unstable
-from .lean_loop import LeanLoop, has_slope
-from .rate_model import RateModel, stored_as, synapses_of
+from .lean_loop import LeanLoop, TrainedActivation, has_slope, is_hooked
+from .rate_model import RateModel, is_eager
 from .sparse_product import Graph, multiplier
-from .wiring import STORED, VERSION, build_wiring, fingerprint, load_wiring
+from .synapses import stored_as, synapses_of, warn_of_negligible_paths
+from .wiring import VERSION, build_wiring, fingerprint, load_wiring, stored
 
 _STORED_BYTES = 2**26  # of states that autograd may keep; past it the lean loop takes over
 _MAX_LOG_SCALE = 30.0  # so that no step of an optimiser makes a weight zero or infinite
@@ -24,9 +27,8 @@ _MAX_CHECKED_UNITS = 10_000  # past this, checking the step would take longer th
 class SparseRateRNN(RateModel):
     """``RateRNN``'s model on a sparse matrix, in memory proportional to its edges.
 
-    Each edge's weight is its initial one times exp(``log_scale``), so signs and zeros hold under
-    any optimiser, and weight decay leads back to ``matrix``. A call returns the rates of
-    ``outputs`` at every step, and the last state of all units.
+    Under any optimiser no edge appears or changes its sign. A call returns the rates of ``outputs``
+    at every step, and the last state of all units.
 
     >>> matrix = 0.5 * torch.eye(1000).roll(1, 0).to_sparse()
     >>> rnn = SparseRateRNN(matrix, 3, inputs=range(10), outputs=[20, 21])
@@ -36,22 +38,29 @@ class SparseRateRNN(RateModel):
 
     Args:
         matrix: W, as a SciPy sparse matrix, a tensor or an array, with ``matrix[i, j]`` from j to
-            i and without the leak. It is copied, and not rescaled.
+            i and without the leak. It is copied.
         input_size: Number of input channels.
-        inputs: The units that receive the input, in the order of the rows of ``weight_ih``; all by
-            default.
+        inputs: The units that receive the input, one for each row of ``weight_ih``; all by default.
         outputs: The units whose rates are returned, in this order; all by default.
-        tau: Time constant, or one for each unit.
-        dt: Step size, in the unit of ``tau``.
-        noise: The noise inside the network, as in ``RateRNN``.
-        activation: "tanh", "relu", "softplus", "sigmoid", "linear" or a callable.
-        batch_first: Whether input and output are (batch, time, ·) instead of (time, batch, ·).
+        normalize_rows: Whether to divide each row of W by the sum of its magnitudes.
+        update: Under "multiplicative" a weight is its initial one times exp(``log_scale``), so
+            weight decay leads back to ``matrix``. Under "additive" the parameter ``strength`` is
+            its magnitude, held at 0 or above, and trains as in a constrained ``RateRNN``.
+        cell_types: A name or an integer for each unit. The edges from one type to another then
+            share one parameter and keep their ratios, and ``bias`` and ``tau`` are parameters with
+            an entry for each type, in sorted order. ``tau`` is held above ``dt``.
+        tau, dt, noise, activation, batch_first: As in ``RateRNN``.
         freeze: Whether to leave the synapses out of training.
         recompute: Whether a long or large call may save memory by recomputing its states. It
             then gives only first derivatives.
     """
 
     _fingerprint: Tensor
+    log_scale: nn.Parameter
+    strength: nn.Parameter
+    # Older pickles lack these.
+    _additive = _ranks_agree = _has_slope = False
+    _probed: tuple | None = None
 
     def __init__(
         self,
@@ -60,6 +69,9 @@ class SparseRateRNN(RateModel):
         *,
         inputs: Any = None,
         outputs: Any = None,
+        normalize_rows: bool = False,
+        update: str = "multiplicative",
+        cell_types: Any = None,
         tau: float | Sequence[float] | np.ndarray | Tensor = 1.0,
         dt: float = 0.1,
         noise: float = 0.0,
@@ -70,39 +82,66 @@ class SparseRateRNN(RateModel):
         device: torch.device | str | None = None,
         dtype: torch.dtype | None = None,
     ) -> None:
-        edges = synapses_of(matrix)
+        if update not in ("multiplicative", "additive"):
+            raise ValueError(f"update must be 'multiplicative' or 'additive', got {update!r}")
+        edges = synapses_of(matrix, normalize_rows)
         n, rows = edges.n, edges.to_sparse()
         super().__init__(input_size, n, tau, dt, noise, activation, batch_first, device, dtype)
+        self._additive, self.recompute = update == "additive", recompute
         ends = {"inputs": inputs, "outputs": outputs}
         ends = {name: checked_units(name, units, n) for name, units in ends.items()}
         if outputs is not None:
             warn_of_unreached(edges, **ends)
-        self.recompute = recompute
-
-        def empty(*shape: int) -> Tensor:
-            return torch.empty(shape, device=device, dtype=dtype)
-
+            if freeze or not self._additive:
+                warn_of_negligible_paths(edges, **ends)
+        empty = partial(torch.empty, device=device, dtype=dtype)
         self.weight_ih = nn.Parameter(empty(len(ends["inputs"]), input_size))
-        self.log_scale = nn.Parameter(empty(rows.nnz), requires_grad=not freeze)
-        self.bias = nn.Parameter(empty(n))
         self.register_buffer("_fingerprint", empty(32), persistent=False)
-        weights = stored_as(rows.data, self._product_dtype)
-        self._wiring = build_wiring(weights, row_starts=rows.indptr, senders=rows.indices, **ends)
+        biases, indices = n, {"row_starts": rows.indptr, "senders": rows.indices, **ends}
+        if cell_types is not None:
+            taus = np.full(n, self._given_taus or self.tau)
+            indices["cell_types"], self._given_taus = _by_type(cell_types, taus, self.dt)
+            biases = len(self._given_taus)
+            self.tau = nn.Parameter(empty(biases))
+        self._wiring = build_wiring(stored_as(rows.data, self._product_dtype), **indices)
+        synapses = nn.Parameter(empty(len(self._initial_strength())), requires_grad=not freeze)
+        self.register_parameter("strength" if self._additive else "log_scale", synapses)
+        self.bias = nn.Parameter(empty(biases))
         self._place_wiring()
         self.reset_parameters()
+        watch_steps(self)  # here too, since a compiled call cannot ask
         if n <= _MAX_CHECKED_UNITS and not self.bias.is_meta:
-            warn_if_step_is_unstable(rows, dt=self.dt, tau=self.tau)
+            warn_if_step_is_unstable(rows, dt=self.dt, tau=tau)
 
     @torch.no_grad()
     def reset_parameters(self) -> None:
-        """Go back to the initial synapses, and draw the input weights again."""
+        """Go back to the initial synapses and time constants, and draw the input weights again."""
         super().reset_parameters()
-        self.log_scale.zero_()
+        if self._additive:
+            self.strength.copy_(self._initial_strength())
+        else:
+            self.log_scale.zero_()
+
+    def _initial_strength(self) -> Tensor:
+        return self._wiring.get("initial_strength", self._wiring["initial_weights"]).abs()
 
     def edge_weights(self) -> Tensor:
         """The weights, in the order of ``to_matrix().data``. They carry gradients."""
-        log_scale = self.log_scale.to(self._product_dtype).clamp(-_MAX_LOG_SCALE, _MAX_LOG_SCALE)
-        return self._wiring["initial_weights"] * log_scale.exp()
+        base, dtype = self._wiring["initial_weights"], self._product_dtype
+        if self._additive:
+            base = self._wiring.get("relative_weights", base.sign())
+            factors = self._at_least(0.0, self.strength).to(dtype)
+        else:
+            factors = self.log_scale.to(dtype).clamp(-_MAX_LOG_SCALE, _MAX_LOG_SCALE).exp()
+        return base * self._spread("pairs", factors)
+
+    def _share(self) -> Any:
+        return self._spread("cell_types", super()._share())
+
+    def _spread(self, groups: str, values: Tensor) -> Tensor:
+        """From a value for each of the ``groups``, if there are any, to one for each member."""
+        members = self._wiring.get(groups)
+        return values if members is None else values.index_select(0, members.long())
 
     def to_matrix(self) -> sparse.csr_array:
         """A copy of W as it is now, in float64, for ``write_network`` and the diagnostics."""
@@ -113,22 +152,27 @@ class SparseRateRNN(RateModel):
     @property
     def _product_dtype(self) -> torch.dtype:
         # The sparse kernels have no half precision, which would also lose the weakest edges.
-        return torch.promote_types(self.log_scale.dtype, torch.float32)
+        return torch.promote_types(self.weight_ih.dtype, torch.float32)
 
-    def _run(self, state: Tensor, drives: Tensor) -> tuple[Tensor, Tensor]:
+    def _run(self, drives: Tensor, state: Tensor, silent: Tensor | None) -> tuple[Tensor, Tensor]:
         if state.dim() == 1:
-            rates, last = self._run(state[None], drives[:, None])
+            rates, last = self._run(drives[:, None], state[None], silent)
             return rates[:, 0], last[0]
         self._check_ranks_agree()
         # Under vmap, torch 2.6 indexes with int64 only.
         inputs, outputs = self._wiring["inputs"].long(), self._wiring["outputs"].long()
         graph = Graph(*(self._wiring[field.name] for field in fields(Graph)))
-        weights, weight_ih, bias = self.edge_weights(), self.weight_ih, self.bias
+        weights, weight_ih = self.edge_weights(), self.weight_ih
+        bias = self._spread("cell_types", self.bias)
         if self._suits_lean_loop(state, len(drives)):
-            share = torch.as_tensor(self.dt / self.tau, dtype=weights.dtype, device=state.device)
-            loop = LeanLoop(graph, inputs, outputs, self.activation, share.view(-1, 1), self.noise)
-            rates, last = loop(state.T, drives, weights, weight_ih, bias)
-            return rates.mT, last.T.contiguous()
+            share = weights.new_ones(self.hidden_size).mul(self._share())[:, None]
+            mask = None if silent is None else silent.expand_as(state).T.contiguous().clone()
+            loop = LeanLoop(graph, inputs, outputs, self.activation, self.noise, mask)
+            try:
+                rates, last = loop(state.T, drives, weights, weight_ih, bias, share)
+                return rates.mT, last.T.contiguous()
+            except TrainedActivation:
+                self._has_slope = False
         multiply = multiplier(graph, weights)
 
         # The state is (batch, units) to the model and its activation, and the reverse in memory.
@@ -139,36 +183,46 @@ class SparseRateRNN(RateModel):
         def read(state: Tensor) -> Tensor:
             return state.T.index_select(0, outputs).T
 
-        rates, last = self._integrate(state.T.contiguous().T, drives, currents, read)
+        rates, last = self._integrate(drives, state.T.contiguous().T, silent, currents, read)
         return rates, last.contiguous()
 
     def _suits_lean_loop(self, state: Tensor, steps: int) -> bool:
         if not self.recompute or 2 * steps * state.numel() * state.element_size() <= _STORED_BYTES:
             return False
-        if torch._C._are_functorch_transforms_active() or torch.compiler.is_compiling():
-            return False  # These need the whole graph.
-        trains_tau = isinstance(self.tau, Tensor) and self.tau.requires_grad
-        return not torch.is_grad_enabled() or (not trains_tau and has_slope(self.activation, state))
+        if not is_eager() or not torch.is_grad_enabled():
+            return is_eager()  # Whatever records a call needs the whole graph.
+        if is_hooked(self.activation):
+            return False  # A hook expects to see each step once, and never a probe.
+        if self._probed != (probed := (self.activation, self.training)):
+            self._probed, self._has_slope = probed, has_slope(self.activation, state)
+        return self._has_slope
 
     def _check_ranks_agree(self) -> None:
         """DDP gives every rank the fingerprint of rank 0, but not its wiring."""
-        in_group = distributed.is_available() and distributed.is_initialized()
-        if in_group and self._fingerprint.round().tolist() != self._own_fingerprint:
+        if self._ranks_agree or not (distributed.is_available() and distributed.is_initialized()):
+            return
+        if self._fingerprint.round().tolist() != self._own_fingerprint:
             raise RuntimeError(
                 "this rank's SparseRateRNN has another matrix, inputs or outputs than rank 0's; "
                 "seed whatever is random in them, or load one state dict on every rank"
             )
+        # To look is to wait for the device, so stop once DDP has written to the buffer.
+        self._ranks_agree = self._fingerprint._version > 0
 
     @torch.inference_mode(False)
     def _place_wiring(self) -> None:
         """Follow the parameters to their device and type, except to meta, which keeps no values."""
         if self.bias.is_meta:
             return
-        weights = self._wiring["initial_weights"].to(self._product_dtype)
-        wiring = self._wiring | {"initial_weights": weights}
+        dtype = self._product_dtype
+        wiring = {k: v.to(dtype) if v.is_floating_point() else v for k, v in self._wiring.items()}
         self._wiring = {name: tensor.to(self.bias.device) for name, tensor in wiring.items()}
-        self._own_fingerprint = fingerprint(wiring)
+        self._own_fingerprint, self._ranks_agree = fingerprint(wiring), False
         self._fingerprint = self.bias.new_tensor(self._own_fingerprint)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        watch_steps(self)
 
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> "SparseRateRNN":
         super()._apply(fn, recurse)
@@ -177,12 +231,12 @@ class SparseRateRNN(RateModel):
 
     def _save_to_state_dict(self, destination: Any, prefix: str, keep_vars: bool) -> None:
         super()._save_to_state_dict(destination, prefix, keep_vars)
-        destination.update({prefix + name: self._wiring[name] for name in STORED})
+        destination.update({prefix + name: entry for name, entry in stored(self._wiring).items()})
         destination[prefix + "format_version"] = torch.tensor(VERSION, device="cpu")
 
     def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any) -> None:  # type: ignore[override]
         *_, missing, _, errors = args
-        keys = {name: prefix + name for name in (*STORED, "format_version")}
+        keys = {name: prefix + name for name in (*stored(self._wiring), "format_version")}
         entries = {name: state_dict.pop(key) for name, key in keys.items() if key in state_dict}
         if len(entries) < len(keys):
             missing.extend(key for name, key in keys.items() if name not in entries)
@@ -198,3 +252,14 @@ class SparseRateRNN(RateModel):
     def extra_repr(self) -> str:
         edges, inputs, outputs = (len(self._wiring[k]) for k in ("senders", "inputs", "outputs"))
         return f"{super().extra_repr()}, edges={edges}, inputs={inputs}, outputs={outputs}"
+
+
+def _by_type(labels: Any, taus: np.ndarray, dt: float) -> tuple[np.ndarray, list[float]]:
+    """The number of each unit's cell type, and each type's time constant."""
+    labels = np.array(labels.tolist() if hasattr(labels, "tolist") else labels)
+    if labels.shape != taus.shape or labels.dtype.kind not in "USiub":
+        raise ValueError(f"cell_types must be {len(taus)} names or integers, one for each unit")
+    _, firsts, types = np.unique(labels, return_index=True, return_inverse=True)
+    if (taus[firsts][types] != taus).any() or taus.min() < 0.999 * dt:
+        raise ValueError(f"with cell_types, tau must be equal within a type, and at least dt={dt}")
+    return types, taus[firsts].tolist()

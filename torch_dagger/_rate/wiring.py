@@ -4,6 +4,7 @@ They are not buffers: weight averaging would round the indices to other neurons,
 fill them with garbage, and DDP would send them all again at each step.
 """
 
+import warnings
 import zlib
 from collections.abc import Mapping
 from typing import Any
@@ -13,24 +14,32 @@ import torch
 from scipy import sparse
 from torch import Tensor
 
-# The entries of the state dict, besides the version. The transpose is derived from them.
-STORED = ("row_starts", "senders", "initial_weights", "inputs", "outputs")
+# The entries of the state dict, besides the version. Most networks have no cell types.
+STORED = ("row_starts", "senders", "initial_weights", "inputs", "outputs", "cell_types")
 VERSION = 1
 
 Wiring = dict[str, Tensor]
 
 
+def stored(wiring: Wiring) -> Wiring:
+    return {name: wiring[name] for name in STORED if name in wiring}
+
+
 def build_wiring(initial_weights: Tensor, **indices: np.ndarray) -> Wiring:
-    """From the entries named in ``STORED``."""
-    numbered = sparse.csr_array(
-        (np.arange(len(initial_weights)), indices["senders"], indices["row_starts"]),
-        shape=(len(indices["row_starts"]) - 1,) * 2,
-    ).tocsc()
+    """The stored entries, with their transpose and each edge's pair of cell types."""
+    senders, starts = indices["senders"], indices["row_starts"]
+    n, weights = len(starts) - 1, {"initial_weights": initial_weights}
+    numbered = sparse.csr_array((np.arange(len(senders)), senders, starts), shape=(n, n)).tocsc()
     indices.update(
         column_starts=numbered.indptr, receivers=numbered.indices, by_sender=numbered.data
     )
-    wiring = {name: torch.from_numpy(index.astype(np.int32)) for name, index in indices.items()}
-    return wiring | {"initial_weights": initial_weights}
+    if (types := indices.get("cell_types")) is not None:
+        keys = np.repeat(types, np.diff(starts)).astype(np.int64) * n + types[senders]
+        _, pairs, counts = np.unique(keys, return_inverse=True, return_counts=True)
+        means = torch.from_numpy(np.bincount(pairs, initial_weights.double().abs()) / counts)
+        weights.update(initial_strength=means, relative_weights=initial_weights / means[pairs])
+        indices["pairs"] = pairs
+    return weights | {name: torch.from_numpy(at.astype(np.int32)) for name, at in indices.items()}
 
 
 @torch.inference_mode(False)
@@ -38,32 +47,44 @@ def load_wiring(entries: Mapping[str, Any], like: Wiring) -> Wiring:
     """A state dict's wiring, checked, since the sparse kernels trust their indices."""
     if (version := entries["format_version"].tolist()) != VERSION:
         raise ValueError(f"it has format {version}, and this release reads {VERSION}; upgrade")
-    for name in STORED:
+    for name in stored(like):
         if entries[name].shape != like[name].shape:
             raise ValueError(
                 f"its {name} has shape {tuple(entries[name].shape)}, and this network's has "
                 f"{tuple(like[name].shape)}; build the network from the same matrix and units"
             )
-    stored = {name: entries[name].detach().to("cpu", copy=True) for name in STORED}
-    weights = stored.pop("initial_weights")
-    indices = {name: index.long().numpy() for name, index in stored.items()}
+    copies = {name: entries[name].detach().to("cpu", copy=True) for name in stored(like)}
+    weights = copies.pop("initial_weights")
+    indices = {name: index.long().numpy() for name, index in copies.items()}
     starts, n = indices["row_starts"], len(like["row_starts"]) - 1
     units = np.concatenate([indices[name] for name in ("senders", "inputs", "outputs")])
     if (
-        any(index.is_floating_point() for index in stored.values())
+        any(index.is_floating_point() for index in copies.values())
         or (starts[0], starts[-1]) != (0, len(weights))
         or (np.diff(starts) < 0).any()
         or ((units < 0) | (units >= n)).any()
     ):
         raise ValueError("its indices are damaged; they must stay the integers that were saved")
-    return build_wiring(weights, **indices)
+    wiring = build_wiring(weights, **indices)
+    if "pairs" in like and not (
+        torch.equal(wiring["cell_types"], like["cell_types"].cpu())
+        and wiring["initial_strength"].shape == like["initial_strength"].shape
+    ):
+        raise ValueError("it has other cell types; build the network with the same, and its matrix")
+    for name in "inputs", "outputs":
+        if not torch.equal(wiring[name], like[name].cpu()):
+            warnings.warn(
+                f"the state dict's {name} replace those that this SparseRateRNN was built with; to "
+                f"keep its own, load state | {{'{name}': rnn.state_dict()['{name}']}}",
+                stacklevel=1,
+            )
+    return wiring
 
 
 def fingerprint(wiring: Wiring) -> list[float]:
     """A checksum as 32 zeros and ones, which any number type holds exactly."""
     checksum = 0
-    for name in STORED:
-        values = wiring[name].cpu()
-        values = values.float() if values.is_floating_point() else values
+    for values in stored(wiring).values():
+        values = (values.float() if values.is_floating_point() else values).cpu()
         checksum = zlib.crc32(values.numpy().data, checksum)
     return [float(checksum >> bit & 1) for bit in range(32)]

@@ -170,6 +170,53 @@ def test_recomputing_loses_no_hidden_gradient(recomputing):
     assert slope.grad != 0
 
 
+def test_an_activation_is_probed_once_and_may_start_to_train_later(recomputing):
+    slope, shapes = torch.ones(()), []
+
+    def activation(current):
+        shapes.append(len(current))
+        return (slope * current).tanh()
+
+    rnn = network(activation=activation)
+    for steps in 5, 1:
+        shapes.clear()
+        rnn(signal(steps, 3))[0].sum().backward()
+    assert set(shapes) == {3}
+    slope.requires_grad_()
+    x, gradients = signal(1, 3), []
+    for rnn.recompute in True, False:
+        gradients.append(torch.autograd.grad(rnn(x)[0].sum(), slope))
+    assert_close(*gradients)
+
+
+@pytest.mark.parametrize("with_grad", [False, True])
+@pytest.mark.parametrize("kind", ["forward_hook", "forward_pre_hook", "module_forward_hook"])
+def test_a_hook_on_the_activation_sees_each_step_once(kind, with_grad, recomputing):
+    rnn, x, seen = network(), signal(7, 3), []
+    rnn(x)
+
+    def halve(module, *tensors):
+        if module is rnn.activation:
+            seen.append(current := tensors[-1][0] if len(tensors) == 1 else tensors[-1])
+            return current / 2
+
+    owner = nn.modules.module if "module" in kind else rnn.activation
+    with getattr(owner, f"register_{kind}")(halve), torch.set_grad_enabled(with_grad):
+        large = rnn(x)
+        if with_grad:
+            large[0].sum().backward()
+        rnn.recompute = False
+        assert_close(large, rnn(x))
+    assert len(seen) == 14
+    assert_close(seen[:7], seen[7:])
+
+
+def test_gathering_gives_the_gradient_of_sampled_addmm(monkeypatch):
+    monkeypatch.setattr("torch_dagger._rate.sparse_product._SAMPLED_ADDMM_DEVICES", ())
+    monkeypatch.setattr("torch_dagger._rate.sparse_product._GATHERED_ENTRIES", 20)
+    assert_matches_dense(signal(4, 3).requires_grad_())
+
+
 def test_a_random_activation_is_recomputed_with_the_same_draws(recomputing):
     rnn = network(activation=nn.Dropout(0.5), noise=0.1)
 

@@ -12,17 +12,15 @@ from torch.testing import assert_close
 from torch_dagger import SparseRateRNN
 
 X = torch.randn(5, 3, 2, generator=torch.Generator().manual_seed(0))
+ENDS = {"inputs": [7, 0, 21, 3], "outputs": [29, 4, 5, 11, 8]}
 
 
 def network(seed=0, **options):
     """The same number of edges for every seed, in other places."""
     rng = np.random.default_rng(seed)
     matrix = rng.permutation(np.r_[0.1 * rng.normal(size=300), np.zeros(600)]).reshape(30, 30)
-    units = rng.permutation(30)
     torch.manual_seed(seed)
-    rnn = SparseRateRNN(
-        matrix, 2, inputs=units[:4], outputs=units[4:9], tau=1 + rng.random(30), dt=0.5, **options
-    )
+    rnn = SparseRateRNN(matrix, 2, tau=1 + rng.random(30), dt=0.5, **ENDS | options)
     nn.init.normal_(rnn.log_scale, std=0.2)
     return rnn
 
@@ -54,6 +52,19 @@ def test_a_state_dict_carries_the_wiring():
     assert_close((other(X), other[0].log_scale.grad), (saved(X), saved[0].log_scale.grad))
 
 
+@pytest.mark.parametrize("end", ENDS)
+def test_loading_other_ends_is_announced_with_a_way_to_keep_ones_own(end):
+    state, asked = network().state_dict(), list(range(len(ENDS[end])))
+    rnn = network(**{end: asked})
+    with pytest.raises(UserWarning, match=rf"load state \| {{'{end}': rnn.state_dict"):
+        rnn.load_state_dict(state)
+    rnn.load_state_dict(state | {end: rnn.state_dict()[end]})
+    assert rnn.state_dict()[end].tolist() == asked
+    with pytest.warns(UserWarning, match="replace"):
+        rnn.load_state_dict(state)
+    assert_close(rnn(X), network()(X))
+
+
 def test_format_1_loads():
     state = {
         "format_version": 1,
@@ -66,7 +77,7 @@ def test_format_1_loads():
         "weight_ih": [[3.0]],
         "bias": [0.0, 0.5],
     }
-    rnn = SparseRateRNN([[0, 1], [0, 0]], 1, inputs=[1], outputs=[0], dt=1, activation="linear")
+    rnn = SparseRateRNN([[0, 0], [1, 0]], 1, inputs=[0], outputs=[1], dt=1, activation="linear")
     rnn.load_state_dict({key: torch.tensor(value) for key, value in state.items()})
     assert_close(rnn(torch.ones(2, 1))[0], torch.tensor([[0.5], [0.5 - 6 * np.e]]))
 
@@ -191,8 +202,11 @@ model = DistributedDataParallel(rnn)
 for _ in range(2):
     rnn.zero_grad()
     (model(x)[0].sum() + model(x)[0].sum()).backward()
+assert rnn._ranks_agree or rank == 0
+other = SparseRateRNN(ring.roll(rank, 0), 3)
+other(x)
 try:
-    complaint = DistributedDataParallel(SparseRateRNN(ring.roll(rank, 0), 3))(x) and None
+    complaint = DistributedDataParallel(other)(x) and None
 except RuntimeError as error:
     complaint = str(error)
 torch.save((x, rnn.state_dict(), rnn.log_scale.grad, complaint), f"{rank}.pt")
