@@ -1,17 +1,16 @@
 """How fast a connectome learns to report a digit, from each of several starting weights.
 
-Usage: python benchmarks/connectome_learning.py DATA_FOLDER larva|fly RESULTS.json
+Usage: python benchmarks/connectome_learning.py DATA_FOLDER larva|fly|nulls RESULTS.json
 
 Finished runs are kept in RESULTS.json, so the command resumes. The fly takes the rates that were
-tuned on the larva, so run the larva first, with the same file.
+tuned on the larva. "nulls" compares the larva with five rewirings of it, which take the rates that
+were tuned on a sixth.
 """
 
-import csv
-import gzip
 import json
 import sys
 import time
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 
@@ -22,16 +21,12 @@ from scipy import sparse
 from torch_dagger import SparseRateRNN, dagger
 from torch_dagger._algorithm import rescale_only
 from torch_dagger.io import read_network
+from torch_dagger.substrates import rewired
 
 SHOWN, DELAY, DT, NOISE, BATCH, CRITERION = 8, 16, 0.25, 0.1, 64, 0.8
 TRAINING, VALIDATION, TEST = slice(3500), slice(3500, 4000), slice(4000, None)
 RATES = list(product((0.005, 0.015), (0.03, 0.1, 0.3)))  # of the input weights, and of the synapses
 TUNING_SEED, SEEDS = 100, (0, 1, 2)
-
-
-def normalised(matrix):
-    totals = abs(matrix).sum(axis=1)
-    return sparse.diags_array(1 / np.where(totals > 0, totals, 1)) @ matrix
 
 
 def reweighted(matrix, beta, **options):
@@ -40,46 +35,49 @@ def reweighted(matrix, beta, **options):
 
 STARTS = {
     "rescaled counts": lambda w, ends: rescale_only(w, dynamics="leaky").matrix,
-    "normalised rows": lambda w, ends: normalised(w),
+    "normalised rows": lambda w, ends: w,
     "the paper, β=2": lambda w, ends: reweighted(w, 2),
     "both ends, β=5": lambda w, ends: reweighted(w, 5, **ends),
     "chain, β=5": lambda w, ends: reweighted(w, 5, score="chain", **ends),
     "relay, β=5": lambda w, ends: reweighted(w, 5, score="relay", **ends),
-    "relay, β=10, normalised": lambda w, ends: normalised(reweighted(w, 10, score="relay", **ends)),
+    "relay, β=10, normalised": lambda w, ends: reweighted(w, 10, score="relay", **ends),
 }
+NORMALISED = [start for start in STARTS if "normalised" in start]
 
 
 @cache
 def larva_files(folder):
     """The unsigned synapse counts, and the sensory and descending neurons."""
-    network = read_network(folder / "G_edgelist.txt", drop_self_loops=True)
-    with open(folder / "larva_annotations.csv") as file:
-        types = {r[k]: r["celltype"] for r in csv.DictReader(file) for k in ("left_id", "right_id")}
-    kinds = np.array([types.get(label, "") for label in network.labels])
+    table = folder / "larva_annotations.csv"
+    network = read_network(folder / "G_edgelist.txt", neurons=table, drop_self_loops=True)
+    kinds = network.neurons["celltype"]
     return network.matrix, {"inputs": kinds == "sensory", "outputs": kinds == "DN-VNC"}
 
 
-def larva(folder, seed):
+def larva(folder, seed, rewiring=None):
     """The files give no transmitters, so a fifth of the neurons are made inhibitory at random."""
     counts, ends = larva_files(folder)
+    if rewiring is not None:
+        counts = rewired(counts, seed=rewiring)
     inhibitory = np.random.default_rng(seed).random(counts.shape[0]) < 0.2
     return counts @ sparse.diags_array(np.where(inhibitory, -1.0, 1.0)), ends
 
 
 def fly(folder, seed):
     """From the lamina, behind the eye, to the gnathal ganglia, with the predicted signs."""
-    table = folder / "neurons.csv.gz"
     network = read_network(
         folder / "right_synaptic_matrix.npz",
         labels=folder / "right_root_id_to_index.csv",
-        neurons=table,
+        neurons=folder / "neurons.csv.gz",
         unknown="keep",
         drop_self_loops=True,
     )
-    with gzip.open(table, "rt") as file:
-        groups = {row["root_id"]: row["group"] for row in csv.DictReader(file)}
-    kinds = np.array([groups.get(label, "") for label in network.labels])
+    kinds = network.neurons["group"]
     return network.matrix, {"inputs": np.isin(kinds, ["LA", "LA.ME"]), "outputs": kinds == "GNG"}
+
+
+NULLS = {f"null {k}": partial(larva, rewiring=k) for k in range(1, 6)}
+ANIMALS = {"larva": larva, "fly": fly, "real": larva, "null 0": partial(larva, rewiring=0), **NULLS}
 
 
 @cache
@@ -92,10 +90,11 @@ def digits(folder):
 
 def train(folder, animal, start, seed, rates, held_out, checked):
     """The accuracy on ``held_out`` after each number of updates in ``checked``."""
-    (matrix, ends), (images, labels) = animal(folder, seed), digits(folder)
+    (matrix, ends), (images, labels) = ANIMALS[animal](folder, seed), digits(folder)
     matrix = STARTS[start](matrix, ends)
     torch.manual_seed(seed)
-    rnn = SparseRateRNN(matrix, images.shape[1], **ends, dt=DT, noise=NOISE)
+    options = {"dt": DT, "noise": NOISE, "normalize_rows": start in NORMALISED}
+    rnn = SparseRateRNN(matrix, images.shape[1], **ends, **options)
     readout = torch.nn.Linear(ends["outputs"].sum(), 10)
     groups = [
         {"params": [rnn.weight_ih, rnn.bias], "lr": rates[0]},
@@ -127,29 +126,33 @@ def main(folder, name, path):
     results = json.loads(path.read_text()) if path.exists() else {}
 
     def run(animal, start, seed, rates, *arguments):
-        key = f"{animal.__name__} | {start} | seed {seed} | rates {rates}"
+        key = f"{animal} | {start} | seed {seed} | rates {rates}"
         if key not in results:
             results[key] = train(folder, animal, start, seed, rates, *arguments)
             path.with_suffix(".part").write_text(json.dumps(results))
             path.with_suffix(".part").replace(path)
         return dict(results[key]["curve"])
 
-    def tuned(start):
+    def tuned(animal, start):
         def merit(rates):
-            return sum(run(larva, start, TUNING_SEED, rates, VALIDATION, (10, 20, 30)).values())
+            return sum(run(animal, start, TUNING_SEED, rates, VALIDATION, (10, 20, 30)).values())
 
         return max(RATES, key=merit)
 
-    animal, starts, seeds, held_out, checked = {
-        "larva": (larva, STARTS, SEEDS, TEST, (5, 10, 15, 20, 25, 30, 40, 50, 100)),
-        "fly": (fly, [s for s in STARTS if "normalised" in s], (0,), VALIDATION, (10, 20, 40)),
+    animals, starts, seeds, held_out, checked = {
+        "larva": (["larva"], STARTS, SEEDS, TEST, (5, 10, 15, 20, 25, 30, 40, 50, 100)),
+        "fly": (["fly"], NORMALISED, (0,), VALIDATION, (10, 20, 40)),
+        "nulls": (["real", *NULLS], NORMALISED, SEEDS, TEST, (10, 20, 50)),
     }[name]
-    print(f"start | rates | updates to {CRITERION} | mean accuracy after {checked} updates")
-    for start in starts:
-        curves = [run(animal, start, seed, tuned(start), held_out, checked) for seed in seeds]
+    print(
+        f"wiring | start | rates | updates to {CRITERION} | mean accuracy after {checked} updates"
+    )
+    for start, animal in product(starts, animals):
+        rates = tuned("null 0" if animal in NULLS else "larva", start)
+        curves = [run(animal, start, seed, rates, held_out, checked) for seed in seeds]
         needed = [next((k for k in checked if curve[k] >= CRITERION), None) for curve in curves]
-        means = " ".join(f"{np.mean([curve[k] for curve in curves]):.2f}" for k in checked)
-        print(start, tuned(start), needed, means, sep=" | ", flush=True)
+        means = " ".join(f"{np.mean([curve[k] for curve in curves]):.3f}" for k in checked)
+        print(animal, start, rates, needed, means, sep=" | ", flush=True)
 
 
 if __name__ == "__main__":

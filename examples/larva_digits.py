@@ -3,10 +3,9 @@
     python examples/larva_digits.py DATA_FOLDER [TRAINED_NETWORK.csv]
 
 The digit is shown to the sensory neurons, and read from the descending ones after a delay, under
-noise. docs/connectomes.md describes the three files in the folder.
+noise. docs/data.md describes the three files in the folder.
 """
 
-import csv
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -23,27 +22,23 @@ if len(sys.argv) not in (2, 3):
 folder, rng = Path(sys.argv[1]), np.random.default_rng(0)
 torch.manual_seed(0)
 
-larva = read_network(folder / "G_edgelist.txt", drop_self_loops=True)
-with open(folder / "larva_annotations.csv") as file:
-    types = {
-        row[k]: row["celltype"] for row in csv.DictReader(file) for k in ("left_id", "right_id")
-    }
-kinds = np.array([types.get(label, "") for label in larva.labels])
+neurons = folder / "larva_annotations.csv"
+larva = read_network(folder / "G_edgelist.txt", neurons=neurons, drop_self_loops=True)
+kinds = larva.neurons["celltype"]
 ends = {"inputs": kinds == "sensory", "outputs": kinds == "DN-VNC"}
 # The files give no transmitters, so a fifth of the neurons become inhibitory at random.
 signed = larva.matrix @ sparse.diags_array(np.where(rng.random(len(kinds)) < 0.2, -1.0, 1.0))
 
-# Lay strong paths between the ends, then give each neuron a total input of 1, so none saturates.
+# Lay strong paths between the ends.
 matrix = dagger(signed, beta=10, dynamics="leaky", score="relay", **ends).matrix
-totals = abs(matrix).sum(axis=1)
-matrix = sparse.diags_array(1 / np.where(totals > 0, totals, 1)) @ matrix
 
 table = np.loadtxt(folder / "mnist_5k.csv.gz", delimiter=",", dtype="float32")
 table = torch.from_numpy(rng.permutation(table))
 images, digits, training = table[:, :-1], table[:, -1].long(), len(table) * 4 // 5
 images = (images - images[:training].mean(0)) / images[:training].std()
 
-rnn = SparseRateRNN(matrix, images.shape[1], dt=0.25, noise=0.1, **ends)
+# Normalised rows give each neuron a total input of 1, so that none saturates.
+rnn = SparseRateRNN(matrix, images.shape[1], normalize_rows=True, dt=0.25, noise=0.1, **ends)
 readout = torch.nn.Linear(ends["outputs"].sum(), 10)
 others = [rnn.weight_ih, rnn.bias, *readout.parameters()]
 optimiser = torch.optim.Adam([{"params": [rnn.log_scale], "lr": 0.1}, {"params": others}], lr=0.01)
