@@ -8,9 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from torch_dagger import DaggerRNN
-from torch_dagger._matrix import DYNAMICS
-from torch_dagger._nn import recurrent_weight_names
+from torch_dagger._hold import recurrent_weights
 from torch_dagger.diagnostics import spectral_radius, transient_curve
 
 from ._lightning import pl
@@ -79,21 +77,11 @@ class SpectrumMonitor(pl.Callback):
 
 def _recurrent_weights(model: nn.Module) -> Iterator[tuple[str, Tensor, str]]:
     """The name, effective value and dynamics of each recurrent weight."""
-    names = recurrent_weight_names(model)
-    held: dict[str, tuple[Tensor, str]] = {}
+    for stored in recurrent_weights(model):
+        weight = getattr(stored.owner, stored.name)
+        if stored.held:
+            weight = stored.pruned(stored.pattern.projected(stored.tensor))
+        yield stored.path, stored.oriented(weight), stored.dynamics
     for path, part in model.named_modules():
-        prefix = f"{path}." if path else ""
         if isinstance(part, NonNormalRNN):
-            names.append(f"{prefix}weight_hh")
-        elif isinstance(part, DaggerRNN):
-            for each, weight in zip(part._held, part.recurrent_weights().values(), strict=True):
-                oriented = weight.T if each.transposed else weight
-                held[f"{prefix}module.{each.name}"] = oriented, each.dynamics
-    for name in dict.fromkeys([*names, *held]):
-        if name in held:
-            yield name, *held[name]
-            continue
-        path, _, attribute = name.rpartition(".")
-        owner = model.get_submodule(path)
-        own = getattr(owner, "dynamics", None)
-        yield name, getattr(owner, attribute), own if own in list(DYNAMICS) else "discrete"
+            yield f"{path}.weight_hh".lstrip("."), part.weight_hh, "discrete"

@@ -8,7 +8,7 @@ ROOT = Path(__file__).parents[1]
 LIBRARY = ROOT / "torch_dagger"
 # A part imports only from itself and from those after it.
 PARTS = [
-    *("__main__", "__init__", "init", "_nn", "_rate", "diagnostics", "_cli", "io", "plot"),
+    *("__main__", "__init__", "_hold", "init", "_rate", "diagnostics", "_cli", "io", "plot"),
     *("substrates", "_algorithm", "_spectral", "_matrix", "_support", "_old_paths"),
 ]
 
@@ -46,7 +46,7 @@ def test_only_the_inits_the_modules_and_two_helpers_import_torch():
         for file, name in imports(LIBRARY, "torch_dagger")
         if name.split(".")[0] == "torch"
     }
-    assert importers == {"init", "_nn", "_rate", "torch_convert.py", "optimizer_steps.py"}
+    assert importers == {"_hold", "init", "_rate", "torch_convert.py", "optimizer_steps.py"}
 
 
 def test_the_tasks_reach_into_no_private_file():

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
     from . import diagnostics, init, io, plot, substrates
     from ._algorithm import Result, dagger, dagger_ring
-    from ._nn import DaggerRNN
+    from ._hold import DaggerRNN, constrain_, unconstrain_
     from ._rate import RateRNN, SparseRateRNN
     from .init import dagger_init_
 
@@ -20,6 +20,7 @@ __all__ = [
     "RateRNN",
     "Result",
     "SparseRateRNN",
+    "constrain_",
     "dagger",
     "dagger_init_",
     "dagger_ring",
@@ -28,17 +29,21 @@ __all__ = [
     "io",
     "plot",
     "substrates",
+    "unconstrain_",
 ]
 
 # Names load on first use, so that the command line never waits for torch.
 _HOMES = {
-    "DaggerRNN": "._nn",
+    "DaggerRNN": "._hold",
+    "Hold": "._hold",  # for pickles alone
     "RateRNN": "._rate",
     "Result": "._algorithm",
     "SparseRateRNN": "._rate",
+    "constrain_": "._hold",
     "dagger": "._algorithm",
     "dagger_init_": ".init",
     "dagger_ring": "._algorithm",
+    "unconstrain_": "._hold",
 }
 _old_paths.register()
 

@@ -1,4 +1,5 @@
 import threading
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -38,7 +39,21 @@ def test_a_large_dense_solve_keeps_the_pool():
         assert pool_sizes() == {2}
 
 
-def test_overlapping_calls_restore_the_pool_once_both_have_ended():
+class Pool:
+    """Saves and restores its size, as threadpoolctl 3.5 does. Newer ones guard against overlap."""
+
+    size = 2
+
+    @contextmanager
+    def limit(self, limits):
+        saved, self.size = self.size, limits
+        yield
+        self.size = saved
+
+
+def test_overlapping_calls_restore_the_pool_once_both_have_ended(monkeypatch):
+    pool = Pool()
+    monkeypatch.setattr("torch_dagger._matrix.threads._pools", lambda: pool)
     entered, leave = threading.Event(), threading.Event()
 
     def other():
@@ -49,7 +64,7 @@ def test_overlapping_calls_restore_the_pool_once_both_have_ended():
     with threads_for(10):
         (thread := threading.Thread(target=other)).start()
         entered.wait(10)
-        assert pool_sizes() == {1}
+        assert pool.size == 1
     leave.set()
     thread.join()
-    assert pool_sizes() == {2}
+    assert pool.size == 2

@@ -10,10 +10,9 @@ import scipy.linalg
 import torch
 
 from .._matrix.dynamics import get_dynamics
-from .._nn.constraints import check_weight
 from .._spectral.peak import peak_gain
 from .._support import non_negative
-from ._fillable import check_plain, has_values
+from ._fillable import check_plain, check_weight, has_values
 
 
 def align_input_(

@@ -6,8 +6,8 @@ from typing import Any
 import torch
 
 from .._algorithm.pipeline import DEFAULT_BETA
-from .._nn.gate_blocks import reweighted
 from ._fillable import fill
+from ._gate_blocks import reweighted
 
 
 def dagger_(

@@ -1,4 +1,4 @@
-"""Filling a tensor in place, if it can be."""
+"""Filling a recurrent weight in place, if it is one and can be."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,8 +6,13 @@ from typing import Any
 import torch
 from torch import nn
 
-from .._nn.constraints import check_weight
+from .._matrix.torch_convert import refuse_distributed
+from .._support import warn_caller
 
+_DAGGER = "torch_dagger.dagger(matrix, dynamics='discrete'), or 'leaky' for a rate model"
+_MOST_GATES = 4  # an LSTM's
+# Small at any size, so that the diagonal, which DAGGER keeps, leaves room for the margin.
+A_DRAW = "torch.nn.init.normal_(weight, std=0.01)"
 RECOMPUTED = (
     "this weight is computed from other tensors (it is parametrised or pruned), so filling it in "
     "place would do nothing; for a pruned module use torch_dagger.init.dagger_module_; otherwise "
@@ -19,6 +24,29 @@ RECOMPUTED = (
 def has_values(tensor: torch.Tensor) -> bool:
     """False for meta and empty tensors, which inits leave alone. Other types fail later."""
     return not isinstance(tensor, torch.Tensor) or not (tensor.is_meta or tensor.numel() == 0)
+
+
+def check_weight(weight: torch.Tensor) -> None:
+    if not isinstance(weight, torch.Tensor):
+        raise TypeError(
+            f"expected a torch tensor, got a {type(weight).__name__}; use dagger_module_ for a "
+            f"module, and for a NumPy or SciPy matrix {_DAGGER}"
+        )
+    refuse_distributed(weight)
+    if not weight.is_floating_point():
+        raise TypeError(
+            f"the weight must be a real floating-point tensor, got {weight.dtype}; convert it with "
+            f".float(), or for integer counts use {_DAGGER}"
+        )
+    if weight.layout != torch.strided:
+        raise TypeError(f"a sparse tensor cannot be filled in place; use {_DAGGER}")
+    if weight.ndim != 2 or weight.shape[0] % weight.shape[1]:
+        raise ValueError(
+            f"a recurrent weight is square or a stack of square gate blocks, got shape "
+            f"{tuple(weight.shape)}; pass weight_hh. If the gates lie side by side, as in h @ W, "
+            "pass W.T, or transposed=True with a module. An LSTM with proj_size has no square "
+            "blocks, so drop proj_size or use another init"
+        )
 
 
 def check_plain(tensor: torch.Tensor) -> None:
@@ -33,6 +61,11 @@ def fill(tensor: torch.Tensor, values: Callable[..., torch.Tensor], **options: A
     if has_values(tensor):
         check_weight(tensor)
         check_plain(tensor)
+        if (blocks := len(tensor) // tensor.shape[1]) > _MOST_GATES:
+            warn_caller(
+                f"a weight of shape {tuple(tensor.shape)} is taken for {blocks} gate blocks, "
+                "and no torch cell has so many; if it is an input weight, pass weight_hh instead"
+            )
         result = values(tensor, **options)
         with torch.no_grad():
             tensor.copy_(result)

@@ -7,12 +7,11 @@ import torch
 from torch import nn
 
 from .._algorithm.pipeline import DEFAULT_BETA
-from .._nn.dagger_rnn import DaggerRNN
-from .._nn.discovery import nothing_found, recurrent_weight_names
-from .._nn.gate_blocks import reweighted
-from .._nn.pattern import off_pattern, reflect
-from .._nn.slot import Slot
+from ._discovery import nothing_found, recurrent_weights
 from ._fillable import RECOMPUTED, has_values
+from ._gate_blocks import reweighted
+from ._masks import conformed
+from ._stored_weight import StoredWeight
 
 _Module = TypeVar("_Module", bound=nn.Module)
 
@@ -41,7 +40,7 @@ def dagger_module_(
     """Apply :func:`dagger_` to every recurrent weight in ``module``, or, if one fails, to none.
 
     The recurrent weights are those named ``weight_hh``, in every layer and direction. A pruned one
-    keeps its pruning mask, and one in a :class:`torch_dagger.DaggerRNN` the pattern held there.
+    keeps its pruning mask, and a held one its pattern.
     ``dynamics`` defaults to ``"discrete"``, or to the submodule's own ``dynamics`` attribute, as on
     :class:`torch_dagger.RateRNN`. ``transposed=True`` is for modules that compute ``h @ W``.
 
@@ -52,9 +51,7 @@ def dagger_module_(
     del options["module"], options["dynamics"], options["transposed"]
     if not isinstance(module, nn.Module):
         raise TypeError(f"expected a module, got a {type(module).__name__}; use dagger_ on tensors")
-    held = _held_weights(module)
-    free = [Slot(module, name, transposed) for name in recurrent_weight_names(module)]
-    weights = [*held, *((slot, slot.dynamics, None) for slot in free)]
+    weights = recurrent_weights(module, transposed)
     if not weights:
         raise nothing_found(
             module,
@@ -62,39 +59,29 @@ def dagger_module_(
             "h @ W",
         )
     results: dict[int, torch.Tensor] = {}
-    for slot, own_dynamics, pattern in weights:
-        with slot.naming():
-            if slot.stored is None or (not slot.registered and slot.pruning is None):
+    for stored in weights:
+        with stored.naming():
+            if stored.tensor is None:
                 raise ValueError(RECOMPUTED)
             # A weight shared between modules is tilted once.
-            if has_values(slot.stored) and id(slot.stored) not in results:
-                result = _reweighted(slot, pattern, dynamics=dynamics or own_dynamics, **options)
-                slot.check_step(result)
-                results[id(slot.stored)] = slot.oriented(result)
-    for slot, _, _ in weights:
-        if id(slot.stored) in results:
-            slot.write(slot.oriented(results[id(slot.stored)]))
+            if has_values(stored.tensor) and id(stored.tensor) not in results:
+                result = _reweighted(stored, dynamics=dynamics or stored.dynamics, **options)
+                stored.check_step(result)
+                results[id(stored.tensor)] = stored.oriented(result)
+    for stored in weights:
+        if id(stored.tensor) in results:
+            stored.write(stored.oriented(results[id(stored.tensor)]))
     return module
 
 
-def _held_weights(model: nn.Module) -> list[tuple[Slot, str, Any]]:
-    """Each weight that a ``DaggerRNN`` in ``model`` holds, with its dynamics and pattern."""
-    found = []
-    for path, part in model.named_modules():
-        if isinstance(part, DaggerRNN):
-            for held in part._held:
-                slot = Slot(model, f"{path}.module.{held.name}".lstrip("."), held.transposed)
-                found.append((slot, held.dynamics, part._pattern(held)))
-    return found
-
-
-def _reweighted(slot: Slot, pattern: Any, *, mask: Any, signs: Any, **options: Any) -> torch.Tensor:
-    stored = slot.stored if pattern is None else reflect(slot.stored.detach(), pattern)
-    given = {"mask": slot.oriented(mask), "signs": slot.oriented(signs)}
-    result = reweighted(slot.oriented(slot.pruned(stored)), **given, **options)
-    if pattern is not None and off_pattern(slot.oriented(result), pattern).any():
+def _reweighted(stored: StoredWeight, *, mask: Any, signs: Any, **options: Any) -> torch.Tensor:
+    weight, pattern = stored.tensor.detach(), stored.pattern
+    weight = conformed(weight, *(part.to(weight) for part in pattern)) if pattern else weight
+    given = {"mask": stored.oriented(mask), "signs": stored.oriented(signs)}
+    result = reweighted(stored.oriented(stored.pruned(weight)), **given, **options)
+    if pattern and pattern.excess(stored.oriented(result)).any():
         raise ValueError(
-            "these signs contradict those that its DaggerRNN holds; wrap the DaggerRNN's export() "
-            "with the new signs instead"
+            "these signs contradict those that are held; call unconstrain_ first, or for a "
+            "DaggerRNN wrap its export() with the new signs"
         )
     return result

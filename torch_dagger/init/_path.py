@@ -4,14 +4,19 @@ from typing import Any
 
 import torch
 
-from .._nn.gate_blocks import delay_line
+from .._algorithm.path import find_path, path_options, warn_if_too_weak
+from .._matrix import to_edges
 from .._support import non_negative
 from ._fillable import fill
+from ._gate_blocks import by_block, reweighted
+from ._masks import masked
+
+PATH_BETA = 5.5
 
 
 def dagger_path_(
     tensor: torch.Tensor,
-    beta: float = 5.5,
+    beta: float = PATH_BETA,
     *,
     mask: Any = None,
     signs: Any = None,
@@ -34,3 +39,25 @@ def dagger_path_(
     beta = non_negative("beta", beta)
     options = dict(locals())
     return fill(options.pop("tensor"), delay_line, **options)
+
+
+def delay_line(
+    weight: torch.Tensor,
+    beta: float,
+    *,
+    mask: Any,
+    signs: Any,
+    dynamics: str,
+    margin: float,
+    balance: bool = False,
+) -> torch.Tensor:
+    """What ``dagger_path_`` stores in ``weight``."""
+
+    def line(block: torch.Tensor) -> torch.Tensor:
+        order, links = find_path(to_edges(block).adjacency())
+        options = path_options(order, links)
+        result = reweighted(block, beta, dynamics=dynamics, margin=margin, **options)
+        warn_if_too_weak(to_edges(result), order, dynamics)
+        return result
+
+    return by_block(masked(weight, mask, signs, dynamics, balance), line)

@@ -5,9 +5,11 @@ from typing import Any
 import torch
 
 from .._algorithm.cover import Cover
-from .._algorithm.ring import RING_BETA, RING_MARGIN
-from .._nn.ring_blocks import ring_weight
-from ._fillable import fill
+from .._algorithm.ring import RING_BETA, RING_MARGIN, ring_edges
+from .._matrix.convert import from_edges, precision_of, to_edges
+from ._fillable import A_DRAW, fill
+from ._gate_blocks import by_block
+from ._masks import masked
 
 
 def dagger_ring_(
@@ -50,3 +52,29 @@ def dagger_ring_(
     """
     options = dict(locals())
     return fill(options.pop("tensor"), ring_weight, **options)
+
+
+def ring_weight(
+    weight: torch.Tensor,
+    beta: float,
+    *,
+    mask: Any,
+    signs: Any,
+    dynamics: str,
+    margin: float,
+    cover: str = "long",
+    balance: bool = False,  # A ring sets every magnitude, and has no outlier to balance away.
+) -> torch.Tensor:
+    """What ``dagger_ring_`` stores in ``weight``."""
+    substrate = masked(weight, mask, signs, dynamics)
+    if not weight.any():
+        raise ValueError(
+            "the weight is all zeros, and a ring runs along the edges it finds; draw the weights "
+            f"first, with {A_DRAW}"
+        )
+
+    def ring(block: torch.Tensor) -> torch.Tensor:
+        ringed, _ = ring_edges(to_edges(block), beta, dynamics, margin, cover, precision_of(block))
+        return from_edges(ringed, block)
+
+    return by_block(substrate, ring)

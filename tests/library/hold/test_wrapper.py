@@ -150,7 +150,7 @@ def test_a_hand_written_update_cannot_sink_a_weight():
         assert torch.equal(flat(rnn).sign(), signs * (direction > 0))
 
 
-@pytest.mark.filterwarnings("ignore:a recurrent weight was changed")
+@pytest.mark.filterwarnings("ignore:a weight was changed")
 def test_the_pattern_holds_whatever_the_parameters_are():
     rnn = wrap("gru", mask=MASK, signs=DALE)
     raw = nn.init.normal_(rnn.module.weight_hh_l0).detach()
@@ -252,7 +252,7 @@ def test_each_weight_can_have_its_own_mask():
     assert weights["b.weight_hh_l0"].all()
 
 
-@pytest.mark.filterwarnings("ignore:a recurrent weight was changed")
+@pytest.mark.filterwarnings("ignore:a weight was changed")
 def test_tied_weights_and_shared_submodules_stay_tied():
     first, second = nn.Linear(N, N), nn.Linear(N, N)
     weight = second.weight = first.weight

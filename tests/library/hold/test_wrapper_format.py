@@ -17,7 +17,7 @@ MODULES = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:a recurrent weight was changed")
+@pytest.mark.filterwarnings("ignore:a weight was changed")
 @pytest.mark.parametrize("kind", MODULES)
 def test_format_1_gives_its_outputs_and_holds_its_pattern(kind):
     stored = torch.load(FIXTURE, weights_only=True)[kind]

@@ -322,9 +322,8 @@ def test_a_trace_can_be_saved():
     torch.jit.save(torch.jit.trace(rnn, X), file := io.BytesIO())
     file.seek(0)
     assert_close(torch.jit.load(file)(X), rnn(X))
-    with pytest.raises(RuntimeError, match=r"trace its export\(\)"):
-        torch.jit.trace(lazy, X)
-    assert_close(torch.jit.trace(lazy.export(), X)(X), lazy(X))
+    nn.init.normal_(lazy.weight_hh_l0)
+    assert_close(torch.jit.trace(lazy, X)(X), lazy.export()(X))
 
 
 def test_torch_export():
@@ -336,9 +335,9 @@ def test_torch_export():
 def test_jacobians_of_the_state_after_a_write(jacobian):
     rnn, state = build(nn.RNNCell), torch.randn(N)
     nn.init.normal_(rnn.weight_hh)
+    found = jacobian(lambda state: rnn(X[0, 0], state))(state)
     with pytest.warns(UserWarning, match="changed after"):
-        found = jacobian(lambda state: rnn(X[0, 0], state))(state)
-    assert_close(found, (1 - rnn(X[0, 0], state)[:, None] ** 2) * weight_of(rnn))
+        assert_close(found, (1 - rnn(X[0, 0], state)[:, None] ** 2) * weight_of(rnn))
 
 
 @pytest.mark.parametrize(

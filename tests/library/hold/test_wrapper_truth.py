@@ -19,7 +19,7 @@ N = 20
 DALE = torch.tensor([1.0] * 16 + [-1.0] * 4)
 MASK = torch.rand(N, N, generator=torch.Generator().manual_seed(1)) < 0.4
 X = torch.randn(4, 3, N, generator=torch.Generator().manual_seed(2))
-CHANGED = "changed after DaggerRNN took its pattern"
+CHANGED = "changed after its pattern was taken"
 
 
 class Net(nn.Module):
@@ -123,29 +123,30 @@ WRITES = {
     ),
     "inference": in_inference_mode,
 }
+TRACED = ("load", "no_grad", "inference")
 
 
 @pytest.mark.parametrize("way", ["attribute", "reference"])
 @pytest.mark.parametrize("write", WRITES)
-def test_any_write_is_projected_and_told_once(write, way):
+def test_any_write_is_projected_and_one_that_leaves_a_trace_is_told_once(write, way):
     rnn = wrap(way)
     loss_of(rnn).backward()
-    with pytest.warns(UserWarning, match=CHANGED) as told:
-        for _ in range(2):
+    with warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always")
+        for _ in range(3):
             values = 0.2 * torch.randn(N, N)
             WRITES[write](rnn.module, values.clone())
             assert_one_truth(rnn)
             assert torch.equal(rnn.ran, projected(values))
-    assert len(told) == 1
+    assert [CHANGED in str(each.message) for each in told] == [True] * (write in TRACED)
 
 
 @pytest.mark.parametrize("dtype", [torch.float64, torch.float32, torch.bfloat16])
-def test_the_smallest_write_is_seen(dtype):
+def test_the_smallest_write_is_projected(dtype):
     rnn = wrap().to(dtype)
     assert_one_truth(rnn)
     rnn.weight_hh.data[tuple((~MASK).nonzero()[-1])] = 1e-30
-    with pytest.warns(UserWarning, match=CHANGED):
-        assert_one_truth(rnn)
+    assert_one_truth(rnn)
 
 
 def test_a_write_inside_the_pattern_is_kept_in_silence():
@@ -275,11 +276,15 @@ def test_a_master_copy_does_not_sink():
     assert -0.021 < (master * DALE).min() < 0
 
 
-def test_a_module_is_free_again_when_its_wrapper_is_gone():
+def test_a_module_keeps_its_pattern_when_its_wrapper_is_gone():
     module = wrap().module
     gc.collect()
-    module(X).sum().backward()
-    assert module.weight_hh.grad[~MASK].all()
+    module = copy.deepcopy(module.double())
+    module(X.double()).sum().backward()
+    assert torch.equal(module.weight_hh.grad != 0, MASK)
+    torch.optim.SGD(module.parameters(), 9).step()
+    assert torch.equal(module.weight_hh, projected(module.weight_hh))
+    assert list(module.state_dict()) == ["weight_hh"]
 
 
 def test_the_newer_wrapper_of_a_module_takes_over():
@@ -367,11 +372,20 @@ def test_a_reset_keeps_a_pattern_that_was_loaded():
 
 
 @pytest.mark.parametrize("initialize", [False, True])
-def test_a_module_that_draws_its_own_pattern_gets_a_new_one_unless_it_was_kept(initialize):
+def test_a_reset_keeps_the_pattern_of_a_module_that_draws_its_own(initialize):
     rnn = DaggerRNN(RateRNN(1, N, density=0.3, dt=0.01), initialize=initialize)
-    before = shown(rnn).sign()
+    before = shown(rnn)
     rnn.reset_parameters()
-    assert torch.equal(shown(rnn).sign(), before) != initialize
+    assert torch.equal(shown(rnn).sign(), before.sign())
+    assert not torch.equal(shown(rnn), before)
+
+
+def test_a_mask_that_loses_edges_to_a_sparse_draw_is_told():
+    network = RateRNN(1, N, density=0.3, dt=0.01)
+    edges = MASK & ~torch.eye(N, dtype=torch.bool)
+    kept = int((edges & (network.weight_hh != 0)).sum())
+    with pytest.warns(UserWarning, match=f"only {kept} of the mask's {int(edges.sum())} edges"):
+        DaggerRNN(network, mask=MASK)
 
 
 def test_without_projection_noise_can_be_undone():

@@ -266,3 +266,8 @@ def test_the_options_of_dagger_are_visible_and_arrive(init):
     init(cell if init is dagger_module_ else cell.weight_hh, progress=stages.append, **options)
     assert torch.equal(cell.weight_hh, expected)
     assert "rescaling" in stages
+
+
+def test_more_blocks_than_any_cell_has_gates_are_told():
+    with pytest.warns(UserWarning, match="8 gate blocks.*pass weight_hh"):
+        dagger_(nn.RNN(16, 128).weight_ih_l0)

@@ -1,4 +1,4 @@
-"""The place in a module where one recurrent weight is stored."""
+"""The place in a module where one weight is stored."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,19 +10,18 @@ from scipy import sparse
 from torch import Tensor, nn
 
 from .._matrix.dynamics import DYNAMICS
+from .._rate import RateRNN
 from .._rate.euler import warn_if_step_is_unstable
-from .._rate.rate_rnn import RateRNN
 
-# The parameters from which the hooks of spectral_norm, weight_norm and weight dropout compute one.
-_SOURCES = ("_orig", "_v", "_raw")
+HOLD = "_dagger_hold"  # the attribute under which a module has what holds its patterns
 _NOTHING = nn.Module()
 
 
-class Slot:
+class StoredWeight:
     """A weight, plain or pruned, found by its dotted name.
 
-    ``stored`` is the tensor that an optimiser trains, at the dotted name ``key``. It is None if
-    the weight is gone, or is computed in any other way than by pruning.
+    ``tensor`` is what an optimiser trains, which its ``owner`` calls ``key``. It is None if the
+    weight is gone, or is computed in any other way than by pruning.
     """
 
     def __init__(self, model: nn.Module, path: str, transposed: bool = False) -> None:
@@ -31,28 +30,28 @@ class Slot:
         for parent in parents:
             self.owner = getattr(self.owner, parent, _NOTHING)
         parameters, buffers = self.owner._parameters, self.owner._buffers
-        self.registered = self.name in parameters or self.name in buffers
-        self.pruning = None if self.registered else buffers.get(f"{self.name}_mask")
-        suffix = "" if self.pruning is None else "_orig"
-        self.key, name = path + suffix, self.name + suffix
-        self.stored: Any = parameters.get(name, buffers.get(name))
-        # DataParallel and forward-mode differentiation put a plain attribute in its place.
-        if self.stored is None and not any(name + source in parameters for source in _SOURCES):
-            self.stored = vars(self.owner).get(name)
+        self.pruning = None if self.name in parameters else buffers.get(f"{self.name}_mask")
+        self.key = self.name if self.pruning is None else f"{self.name}_orig"
+        self.tensor: Any = parameters.get(self.key, buffers.get(self.key))
 
     @property
     def dynamics(self) -> str:
-        own = getattr(self.owner, "dynamics", None)
+        own = (self.held and self.held.dynamics) or getattr(self.owner, "dynamics", None)
         # A user's module may use that name for something else.
         return own if isinstance(own, str) and own in DYNAMICS else "discrete"
 
     @property
-    def is_local(self) -> bool:
-        """False if a write would not last: under FSDP, or while a CUDA graph is recorded."""
-        sharded = "_is_fsdp_managed_module" in vars(self.owner)
-        return not sharded and not (
-            self.stored.is_cuda and torch.cuda.is_current_stream_capturing()
-        )
+    def hold(self) -> Any:
+        return vars(self.owner).get(HOLD)
+
+    @property
+    def held(self) -> Any:
+        """The settings under which this weight's pattern is held, if it is."""
+        return self.hold and self.hold.weights.get(self.name)
+
+    @property
+    def pattern(self) -> Any:
+        return self.held and self.hold.pattern(self.owner, self.name)
 
     def pruned(self, values: Tensor) -> Tensor:
         """What the module computes with, if ``values`` are stored."""
@@ -62,22 +61,22 @@ class Slot:
         """Turn a weight, mask or signs from the stored layout to rows that receive, or back."""
         if not self.transposed or matrix is None:
             return matrix
-        if isinstance(matrix, Tensor):
-            return matrix.transpose(0, -1)
-        return (matrix if sparse.issparse(matrix) else np.asarray(matrix)).T
+        if not isinstance(matrix, Tensor):
+            matrix = matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix)
+        return matrix.swapaxes(0, 1) if matrix.ndim > 1 else matrix
 
     def read(self) -> Tensor:
-        return self.oriented(self.pruned(self.stored))
+        return self.oriented(self.pruned(self.tensor))
 
     def write(self, values: Tensor) -> None:
         values = self.oriented(values)
         with torch.no_grad():
             if self.pruning is not None:
-                values = torch.where(self.pruning != 0, values / self.pruning, self.stored)
-            self.stored.copy_(values)
+                values = torch.where(self.pruning != 0, values / self.pruning, self.tensor)
+            self.tensor.copy_(values)
         if self.pruning is not None:
             # Pruning would refresh its copy only at the next forward pass.
-            setattr(self.owner, self.name, self.pruned(self.stored))
+            setattr(self.owner, self.name, self.pruned(self.tensor))
 
     def check_step(self, values: Tensor) -> None:
         """Warn if a ``RateRNN``'s step would be unstable with ``values``."""

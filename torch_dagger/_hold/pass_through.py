@@ -49,7 +49,7 @@ class PassThrough(nn.Module):
             child.train() if mode else child.eval()
         return self
 
-    def _settle(self) -> bool:
+    def _settle(self) -> None:
         """Make the module ready to run."""
         raise NotImplementedError
 

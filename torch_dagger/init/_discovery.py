@@ -5,7 +5,8 @@ from typing import Any
 
 from torch import nn
 
-from .._rate.sparse_rate_rnn import SparseRateRNN
+from .._rate import SparseRateRNN
+from ._stored_weight import HOLD, StoredWeight
 
 _RECURRENT_NAME = re.compile(r"weight_hh(_l\d+(_reverse)?)?")
 
@@ -25,6 +26,24 @@ def recurrent_weight_names(module: nn.Module) -> list[str]:
         found = filter(_RECURRENT_NAME.fullmatch, dict.fromkeys(candidates))
         names += [f"{prefix}.{name}" if prefix else name for name in found]
     return names
+
+
+def recurrent_weights(module: nn.Module, transposed: bool = False) -> list[StoredWeight]:
+    """Every ``weight_hh``, and whatever else a ``DaggerRNN`` was told is recurrent."""
+    wrapped = [stored.path for stored in held_weights(module) if stored.held.dynamics]
+    names = dict.fromkeys([*wrapped, *recurrent_weight_names(module)])
+    weights = [StoredWeight(module, name) for name in names]
+    for stored in weights:
+        stored.transposed = stored.held.transposed if stored.held else transposed
+    return weights
+
+
+def held_weights(module: nn.Module) -> list[StoredWeight]:
+    return [
+        StoredWeight(module, f"{path}.{name}".lstrip("."))
+        for path, part in module.named_modules()
+        for name in getattr(vars(part).get(HOLD), "weights", ())
+    ]
 
 
 def square_parameters(module: nn.Module) -> list[str]:

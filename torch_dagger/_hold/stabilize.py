@@ -6,19 +6,17 @@ eigenvalue gives the factor. That cannot make a positive abscissa negative, so w
 for one ("continuous" dynamics) the diagonal is the leak, and only the other entries are scaled.
 """
 
-import torch
 from torch import Tensor
 
 from .._matrix.convert import precision_of, to_edges
 from .._matrix.dynamics import get_dynamics
 from .._spectral import spectral_bound
-from .gate_blocks import rescaled
+from ..init._gate_blocks import by_block, rescaled
 
 
 def stabilized(weight: Tensor, *, dynamics: str, margin: float) -> Tensor:
     """A copy of ``weight`` in which no square gate block is past the margin."""
-    blocks = weight.split(weight.shape[1])
-    return torch.cat([_stabilized_block(block, dynamics, margin) for block in blocks])
+    return by_block(weight, lambda block: _stabilized_block(block, dynamics, margin))
 
 
 def _stabilized_block(block: Tensor, dynamics: str, margin: float) -> Tensor:

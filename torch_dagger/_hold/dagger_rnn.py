@@ -1,0 +1,300 @@
+"""A wrapper that initialises a recurrent module, and then holds its pattern."""
+
+import copy
+import threading
+import weakref
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, suppress
+from types import SimpleNamespace
+from typing import Any, Literal
+
+import torch
+from torch import Tensor, nn
+
+from .._algorithm.pipeline import DEFAULT_BETA
+from .._matrix.dynamics import get_dynamics
+from .._support import non_negative
+from ..init._choices import DEFAULT_MARGIN, INITS, InitName, check_init, given
+from ..init._fillable import check_weight
+from ..init._masks import masked
+from ..init._stored_weight import StoredWeight
+from .constrain import attach, check_trainable, unconstrain_
+from .held_weight import HeldWeight
+from .hold import stored_in
+from .pass_through import PassThrough
+from .pattern import Pattern, check_hold
+from .selection import places, select
+from .stabilize import stabilized
+from .zeros import warn_of_lost_edges, without_zeros
+
+# The state dict holds "module.<key>" for each of the module's keys, "pattern.<weight>.mask" and
+# "pattern.<weight>.signs", and this number as "_extra_state". Every older format must still load.
+_FORMAT = 1
+# Kept outside the wrappers, as a lock can be neither copied nor pickled.
+_LOCKS: "weakref.WeakKeyDictionary[nn.Module, threading.RLock]" = weakref.WeakKeyDictionary()
+_NO_CHECKPOINTS = (
+    "under project=False a DaggerRNN's module cannot use checkpoints; put the checkpoint around "
+    "the wrapper's call, or drop project=False"
+)
+
+
+class DaggerRNN(PassThrough):
+    """Initialise a recurrent module, and hold its zeros and signs from then on.
+
+    This is ``init.dagger_module_`` followed by :func:`constrain_`, in a wrapper that is called like
+    the module, passes its attributes through, and can start it again. The pattern is that of the
+    weights after the init, and is in the wrapper's state dict.
+
+    >>> rnn = DaggerRNN(nn.RNN(8, 100), beta=2.0, signs=[1] * 80 + [-1] * 20)
+    >>> output, last = rnn(torch.randn(50, 4, 8))
+
+    Args:
+        module: A torch RNN or cell, a ``RateRNN``, or any module with recurrent weights. It is
+            changed in place, and stays as it was if the call fails.
+        beta: The tilt. If it is not given, the init's own default.
+        init: "dagger", "ring" or "path": what ``init.dagger_``, ``init.dagger_ring_`` or
+            ``init.dagger_path_`` would store.
+        mask: As in ``init.dagger_``, for every weight, or a dict from weight names to masks.
+        signs: Likewise. One sign per sending unit is Dale's law.
+        balance: Start with as much inhibition as excitation, as in ``init.dagger_``.
+        weights: Dotted names of the recurrent parameters, if they are not the usual ones.
+        transposed: True if the module computes ``h @ W``, so that the rows of W send; or a dict
+            from weight names. A matrix for ``mask`` or ``signs`` is laid out like W.
+        hold: "signs" holds signs and zeros; "sparsity" holds the zeros alone.
+        initialize: False skips the init and keeps the module's weights, trained ones for instance,
+            apart from what ``mask``, ``signs`` and ``balance`` change.
+        project: As in :func:`constrain_`.
+        dynamics: By default the module's own ``dynamics`` attribute, or else "discrete".
+        margin: The stability margin, for the init and for ``stabilize_``. If it is not given, the
+            init's own default.
+        options: Further options of the init: those of ``dagger``, or the ring's ``cover``.
+    """
+
+    _extra_state: Tensor
+    # What the pickles of earlier releases lack.
+    _init, _balance, _project = "dagger", False, True
+
+    def __init__(
+        self,
+        module: nn.Module,
+        beta: float | None = DEFAULT_BETA,
+        *,
+        init: InitName = "dagger",
+        mask: Any = None,
+        signs: Any = None,
+        balance: bool = False,
+        weights: str | Iterable[str] | None = None,
+        transposed: bool | Mapping[str, bool] = False,
+        hold: Literal["signs", "sparsity"] = "signs",
+        initialize: bool = True,
+        project: bool = True,
+        dynamics: str | None = None,
+        margin: float = DEFAULT_MARGIN,
+        **options: Any,
+    ) -> None:
+        super().__init__()
+        check_init(init, options)
+        check_hold(hold)
+        selected = select(module, weights, mask=mask, signs=signs, transposed=transposed)
+        if any(isinstance(part, DaggerRNN) for part in module.modules()):
+            raise ValueError("the module is, or contains, a DaggerRNN; wrap its export() instead")
+        self._init, self._initialize, self._balance = init, initialize, balance
+        self._hold, self._project, self._options = hold, project, options
+        self._beta = None if given(beta, None) is None else non_negative("beta", beta)
+        self._margin = float(given(margin, INITS[init].margin))
+        self.module, self.pattern = module, nn.Module()
+        self._held = [self._record(*each, dynamics) for each in selected]
+        self._start(again=False)
+        self._attach()
+
+    def forward(self, *args: Any, **kwargs: Any) -> Any:
+        """Call the module with the weights that ``recurrent_weights`` shows."""
+        self._settle(skip=self.module)  # Its own hook is about to run.
+        overridden = type(self).recurrent_weights is not DaggerRNN.recurrent_weights
+        if (self._project and not overridden) or torch.compiler.is_compiling():
+            return self._call(args, kwargs, overridden)
+        # The copies stand in for as long as the call lasts, and no longer.
+        with _LOCKS.setdefault(self, threading.RLock()), ExitStack() as stack:
+            with suppress(RuntimeError):  # The whole call is in a checkpoint, which does no harm.
+                stack.enter_context(
+                    torch.autograd.graph.disable_saved_tensors_hooks(_NO_CHECKPOINTS)
+                )
+            return self._call(args, kwargs, overridden)
+
+    def recurrent_weights(self) -> dict[str, Tensor]:
+        """The weights that a call uses, by name. Gradients flow through them, as for a penalty."""
+        self._settle()
+        weights = {}
+        for held in self._held:
+            stored = self._stored(held)
+            weight = stored_in(stored.owner, stored.name)[1]
+            weights[held.name] = stored.pruned(self._pattern(held).projected(weight))
+        return weights
+
+    @torch.no_grad()
+    def export(self) -> nn.Module:
+        """An unconstrained copy of the wrapped module that gives the same outputs."""
+        # A module that keeps its last state holds part of a graph, which deepcopy refuses.
+        detached = {
+            id(value): value.detach().clone()
+            for part in self.module.modules()
+            for value in (*vars(part).values(), *part.buffers(recurse=False))
+            if isinstance(value, Tensor) and not value.is_leaf
+        }
+        plain = unconstrain_(copy.deepcopy(self.module, detached))
+        for part in plain.modules():
+            if isinstance(part, nn.RNNBase):
+                part.flatten_parameters()
+        return plain
+
+    @torch.no_grad()
+    def stabilize_(self) -> "DaggerRNN":
+        """Shrink each recurrent block that is past the margin back to it, and leave the others."""
+        weights, values = self.recurrent_weights(), []
+        for held in self._held:
+            with (stored := self._stored(held)).naming():
+                weight = stored.oriented(weights[held.name])
+                weight = stabilized(weight, dynamics=held.dynamics, margin=self._margin)
+            stored.check_step(weight)
+            values.append((stored, weight))
+        for stored, weight in values:
+            stored.write(weight)
+        self._settle()
+        return self
+
+    @torch.no_grad()
+    def reset_parameters(self) -> None:
+        """Draw the module's weights again, and initialise them on the pattern that is held."""
+        for held in self._held:
+            path = held.name.split(".")
+            owners = (self.module.get_submodule(".".join(path[:i])) for i in range(len(path)))
+            if not any(hasattr(owner, "reset_parameters") for owner in owners):
+                raise TypeError(
+                    f"nothing can draw {held.name} again; give its module a reset_parameters "
+                    "method, or load a state dict"
+                )
+        saved = [(tensor, tensor.clone()) for tensor in (*self.parameters(), *self.buffers())]
+        try:
+            self.module.apply(lambda part: getattr(part, "reset_parameters", lambda: None)())
+            self._start(again=True)
+        except BaseException:
+            for tensor, values in saved:
+                tensor.copy_(values)
+            raise
+        self._attach()
+
+    def get_extra_state(self) -> Tensor:
+        """The version of the state dict, as a tensor so that any tensor file can hold it."""
+        return torch.tensor(_FORMAT, device=self._extra_state.device)
+
+    def set_extra_state(self, state: Tensor) -> None:
+        """Refuse a state dict of an unknown version, before any of it is loaded."""
+        # Rounded, in case checkpoints were averaged entry by entry.
+        if not state.is_meta and (version := round(float(state))) != _FORMAT:
+            raise ValueError(
+                f"this DaggerRNN state dict has format {version}, and this release reads format "
+                f"{_FORMAT}; upgrade torch-dagger"
+            )
+
+    def _record(self, stored: StoredWeight, mask: Any, signs: Any, dynamics: str | None) -> Any:
+        """Check one weight, give it an empty pattern, and note what a later start needs."""
+        with stored.naming():
+            check_weight(stored.read())
+        if getattr(stored.owner, "proj_size", 0) and "weight_hh" in stored.path:
+            raise ValueError(f"{stored.path} does not map the units to themselves; use proj_size=0")
+        system = get_dynamics(stored.dynamics if dynamics is None else dynamics)
+        system.target(self._margin)
+        node = self.pattern
+        for key in stored.path.split("."):  # in plain modules, which any pickle opens
+            if key not in node._modules:
+                node.add_module(key, nn.Module())
+            node = node.get_submodule(key)
+        for buffer in Pattern._fields:
+            node.register_buffer(buffer, torch.zeros_like(stored.tensor))
+        return SimpleNamespace(
+            name=stored.path,
+            places=places(self.module, stored.tensor),
+            dynamics=system.name,
+            mask=_private_copy(mask),
+            signs=_private_copy(signs),
+            transposed=stored.transposed,
+        )
+
+    @torch.no_grad()
+    def _start(self, *, again: bool) -> None:
+        values = []
+        for held in self._held:
+            if not (stored := self._stored(held)).tensor.is_meta:
+                with stored.naming():
+                    values.append((held, stored, self._initial(held, stored, again)))
+        for held, stored, weight in values:
+            stored.write(weight)
+            weight = stored.oriented(weight)
+            taken = Pattern.of(weight, weight, weight.sign(), self._hold)
+            for buffer, part in zip(self._pattern(held), taken, strict=True):
+                buffer.copy_(part)
+
+    def _initial(self, held: Any, stored: StoredWeight, again: bool) -> Tensor:
+        weight, mask, signs = stored.read(), stored.oriented(held.mask), stored.oriented(held.signs)
+        if again and (old := self._pattern(held)).has_values():
+            mask, old_signs = (stored.oriented(stored.pruned(part)) for part in old)
+            weight, signs = without_zeros(weight), old_signs if old_signs.any() else signs
+        elif mask is not None:
+            warn_of_lost_edges(weight, mask)
+        options = {
+            "mask": mask,
+            "signs": signs,
+            "balance": self._balance,
+            "dynamics": held.dynamics,
+        }
+        if self._initialize:
+            init = INITS[self._init]
+            options |= {"margin": self._margin, **self._options}
+            result = init.values(weight, given(self._beta, init.beta), **options)
+        else:
+            result = masked(weight, **options)
+            check_trainable(weight, result)
+        stored.check_step(result)
+        return result
+
+    def _attach(self) -> None:
+        # A buffer too, for loaders such as accelerate's, which know no other kind of entry.
+        self._buffers.setdefault("_extra_state", next(self.pattern.buffers()).new_full((), _FORMAT))
+        for held in self._held:
+            store = self.pattern.get_submodule(held.name)
+            for place in held.places:
+                settings = HeldWeight(self._project, held.transposed, store, held.dynamics)
+                attach(StoredWeight(self.module, place), settings)
+
+    def _call(self, args: Any, kwargs: Any, overridden: bool) -> Any:
+        if not overridden:
+            return self.module(*args, **kwargs)
+        return torch.func.functional_call(self.module, self.recurrent_weights(), args, kwargs)
+
+    def _settle(self, skip: nn.Module | None = None) -> None:
+        """Project the weights, as the module may use them without calling their owners."""
+        for held in self._held:
+            stored = self._stored(held)
+            if self._project and stored.owner is not skip and stored.hold:
+                stored.hold.settle(stored.owner)
+
+    def _stored(self, held: Any) -> StoredWeight:
+        return StoredWeight(self.module, held.name, held.transposed)
+
+    def _pattern(self, held: Any) -> Pattern:
+        store: Any = self.pattern.get_submodule(held.name)
+        return Pattern(store.mask, store.signs)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._beta = given(self._beta, None)  # These two are for the first release's pickles.
+        for held in self._held:
+            vars(held).setdefault("transposed", False)
+        if "_parameters" in vars(self.module):  # not yet, if the copy began inside the module
+            self._attach()
+
+
+def _private_copy(value: Any) -> Any:
+    if not isinstance(value, Tensor):
+        return copy.deepcopy(value)
+    return value.detach().to("meta" if value.is_meta else "cpu", copy=True)

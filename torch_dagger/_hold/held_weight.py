@@ -1,0 +1,164 @@
+"""Keeps one parameter on its pattern, and never waits for the device to do so.
+
+The parameter is the weight that runs. It is projected in place whether or not it has changed, since
+a write through ``.data`` leaves no trace, and a hook on it keeps the gradient from absent edges.
+"""
+
+import weakref
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from .._support import warn_caller
+from .pattern import Pattern
+
+_OVERWRITTEN = (
+    "a weight was changed after its pattern was taken, and the values that break the pattern count "
+    "as zero. To keep loaded or drawn weights, put them in the module first, and then call "
+    "constrain_, or DaggerRNN with initialize=False. If the change is to be undone, as weight "
+    "noise is, pass project=False. If it comes from a learning rule of your own, all is well"
+)
+_AVERAGED = (
+    "{} keeps an average in the parameters, which the projection after each step spoils; pass "
+    "project=False to constrain_ or DaggerRNN"
+)
+_BYPASSED = (
+    "the module reads a held weight through a reference of its own, or in a checkpoint, so under "
+    "project=False its signs are not held; drop project=False"
+)
+
+
+@dataclass(eq=False)
+class HeldWeight:
+    """The settings of one held weight, which are pickled, and its running state, which is not."""
+
+    project: bool
+    transposed: bool
+    store: nn.Module | None = None  # has the pattern, if the weight's own module does not
+    dynamics: str | None = None  # if it is known to be recurrent
+    parameter: Any = None
+    _told: set[str] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        self._pattern: Any = None
+        self._hooked: dict[str, Any] | None = None
+        self._unhook: Any = lambda: None
+        self._bounds: Any = None
+        self._bounds_key: list[Any] = []
+        self._version = -1
+        self._stranger: int | None = None  # the id of the last parameter that was not ours
+        self._excess: Tensor | None = None
+        self._has_gradient = self._awaits_gradient = False
+
+    def adopt(self, weight: Any, pattern: Pattern) -> bool:
+        """Take ``weight`` for the module's own, unless it is meta, fake, sharded or derived."""
+        if type(weight) is not nn.Parameter or weight.shape != pattern.mask.shape:
+            return False
+        if weight.is_meta or weight.is_inference() or pattern.mask.is_meta:
+            return False
+        self.parameter, self._pattern = weight, pattern
+        # swap_tensors keeps the object, but replaces its attributes and silences its hooks.
+        if vars(weight) is not self._hooked:
+            self.release()
+            trained = weight.requires_grad  # A frozen weight takes no hook, and may be thawed.
+            handle = weight.requires_grad_().register_hook(partial(_gate, weakref.ref(self)))
+            weight.requires_grad_(trained)
+            weight._backward_hooks = weight._backward_hooks
+            self._hooked, self._unhook, self._version = vars(weight), handle.remove, weight._version
+        return True
+
+    def release(self) -> None:
+        self._unhook()
+
+    def before_call(self, weight: Tensor, pattern: Pattern) -> Tensor | None:
+        """Project ``weight``. If it is not ours to change, return a projected copy to run on."""
+        if _is_recorded():
+            return pattern.projected(weight)
+        if not self._is_own(weight, pattern) or not self.adopt(weight, pattern):
+            if type(weight) is nn.Parameter and id(weight) != self._stranger:
+                self._stranger = id(weight)
+                self._tell_if_off(weight, pattern)
+            return pattern.projected(weight)
+        if not self.project:
+            return self._watched_copy(weight, pattern)
+        if self._has_gradient:  # No optimiser has followed it, so the update is by hand.
+            self._excess = pattern.excess(weight)
+        elif self._version != weight._version:
+            self._tell_if_off(weight, pattern)
+        self._project()
+        return None
+
+    def after_step(self, optimizer: torch.optim.Optimizer, weight: Any, pattern: Pattern) -> None:
+        if self.adopt(weight, pattern) and self.project:
+            self._excess = None
+            self._project()
+            if hasattr(optimizer, "eval") and _AVERAGED not in self._told and pattern.signs.any():
+                self._tell(_AVERAGED, type(optimizer).__name__)
+
+    def after_load(self, weight: Any, pattern: Pattern) -> None:
+        if self.adopt(weight, pattern):
+            self._version, self._has_gradient = -1, False  # so the next call looks at the values
+
+    def _is_own(self, weight: Tensor, pattern: Pattern) -> bool:
+        """False for what ``functional_call`` puts in the place of the weight or of its pattern."""
+        mask, signs = self._pattern or pattern
+        moved = (weight.device, weight.dtype) != (mask.device, mask.dtype)  # That replaces buffers.
+        same = pattern.mask is mask and pattern.signs is signs
+        return weight is self.parameter and (same or moved)
+
+    def _project(self) -> None:
+        # Through .data, so that the graphs of earlier calls stay valid.
+        self.parameter.data.clamp_(*self._current_bounds())
+        self._version, self._has_gradient = self.parameter._version, False
+
+    def _current_bounds(self) -> tuple[Tensor, Tensor]:
+        weight, pattern = self.parameter, self._pattern
+        marks = [(id(part), part.is_inference() or part._version) for part in pattern]
+        if (key := [weight.device, weight.dtype, marks]) != self._bounds_key:
+            # The pattern is kept with them, so that no other tensors can take its ids.
+            self._bounds, self._bounds_key = (pattern.bounds(weight), pattern), key
+        return self._bounds[0]
+
+    def _watched_copy(self, weight: Tensor, pattern: Pattern) -> Tensor:
+        copy = pattern.projected(weight)
+        if copy.requires_grad:
+            self._awaits_gradient = True
+            copy.register_hook(lambda _: setattr(self, "_awaits_gradient", False))
+        return copy
+
+    def _gated(self, gradient: Tensor) -> Tensor:
+        if self._awaits_gradient:
+            self._tell(_BYPASSED)
+        self._has_gradient = True
+        # A value that the projection does not reach, such as a master copy, would sink for good.
+        excess = self._excess if self.project else self._pattern.excess(self.parameter)
+        if excess is not None:
+            gradient = gradient.masked_fill(gradient * excess.to(gradient) < 0, 0)
+        return self._pattern.on_edges(gradient)
+
+    def _tell_if_off(self, weight: Tensor, pattern: Pattern) -> None:
+        """This waits for the device, so it is for changes that training never makes."""
+        if self.project and _OVERWRITTEN not in self._told and pattern.excess(weight).any():
+            self._tell(_OVERWRITTEN)
+
+    def _tell(self, message: str, *details: str) -> None:
+        if message not in self._told:
+            warn_caller(message.format(*details))
+            self._told.add(message)
+
+
+def _gate(reference: "weakref.ref[HeldWeight]", gradient: Tensor | None) -> Tensor | None:
+    held = reference()
+    return gradient if held is None or gradient is None else held._gated(gradient)
+
+
+def _is_recorded() -> bool:
+    """Whether a compiler, a tracer or ``torch.func`` would record or refuse a write."""
+    return (
+        torch.compiler.is_compiling()
+        or torch.jit.is_tracing()
+        or torch._C._are_functorch_transforms_active()
+    )

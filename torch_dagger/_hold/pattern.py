@@ -1,0 +1,59 @@
+"""The pattern of one weight, and the projection that holds it.
+
+With a mask m and signs s in {−1, 0, 1}, where 0 leaves the sign free, each entry may lie between
+two bounds, either of which is zero or infinite. The nearest weight that has the pattern is
+
+    P(w) = clamp(w, low, high).
+
+The derivative of P is 0 past zero, which would switch an edge off for good, so every edge passes
+its gradient on as it is.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+
+class Pattern(NamedTuple):
+    # Floats, read by sign alone, because weight averaging also averages buffers: it fails on
+    # booleans and can truncate an integer 1 to 0.
+    mask: Tensor
+    signs: Tensor
+
+    @classmethod
+    def of(cls, weight: Tensor, edges: Tensor, signs: Tensor, hold: str) -> "Pattern":
+        """``edges``, with the signs prescribed, or else those that ``weight`` has."""
+        mask = (edges != 0).to(weight.dtype)
+        signs = torch.where(signs != 0, signs, weight.detach().sign())
+        return cls(mask, mask * signs * (hold == "signs"))
+
+    def bounds(self, weight: Tensor) -> tuple[Tensor, Tensor]:
+        mask, signs = (part.to(weight.device) for part in self)
+        free = torch.zeros_like(mask, dtype=weight.dtype).masked_fill(mask > 0, torch.inf)
+        return (-free).masked_fill(signs > 0, 0), free.masked_fill(signs < 0, 0)
+
+    def projected(self, weight: Tensor) -> Tensor:
+        """P(weight), through which the gradient reaches every edge."""
+        values = weight.detach()
+        return values.clamp(*self.bounds(weight)) + self.on_edges(weight - values)
+
+    def excess(self, weight: Tensor) -> Tensor:
+        """The sign of weight − P(weight)."""
+        values = weight.detach()
+        return (values - values.clamp(*self.bounds(weight))).sign().nan_to_num()
+
+    def on_edges(self, values: Tensor) -> Tensor:
+        # Not a product, which would let a NaN fill an absent edge.
+        return values.masked_fill(self.mask.to(values.device) <= 0, 0)
+
+    def has_values(self) -> bool:
+        """False before one is taken, and for the arbitrary memory that ``to_empty`` leaves."""
+        mask, signs = self
+        binary = (mask == 0) | (mask == 1)
+        return bool(mask.any() and (binary & ((signs == 0) | (signs.abs() == mask))).all())
+
+
+def check_hold(hold: str) -> None:
+    if hold not in ("signs", "sparsity"):
+        raise ValueError(f"hold must be 'signs' or 'sparsity', got {hold!r}")
