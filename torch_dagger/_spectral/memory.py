@@ -77,7 +77,7 @@ def memory(
     state = _unit_input(input, len(system))
     with np.errstate(over="ignore", invalid="ignore"):
         step = propagator(system, dt, discrete)
-        signal, background = _covariance_roots(step, state, dynamics)
+        signal, background = gramian_roots(step, [state[None], np.eye(len(step))], dynamics)
     for_capacity = _whitener(np.vstack([signal, noise**0.5 * background]), _RESOLUTION)
     for_fisher = _whitener(background, 0.0)
     curves = np.empty((2, steps + 1))
@@ -101,9 +101,8 @@ def _unit_input(input: Any, n: int) -> np.ndarray:
     return vector / np.linalg.norm(vector)
 
 
-def _covariance_roots(step: np.ndarray, input: np.ndarray, dynamics: str) -> list[np.ndarray]:
-    """R with RᵀR = S, and with RᵀR = N. Each round doubles the number of terms in the sums."""
-    roots: list[Any] = [input[None], np.eye(len(step))]
+def gramian_roots(step: np.ndarray, roots: list[Any], dynamics: str) -> list[np.ndarray]:
+    """For each B in ``roots``, R with RᵀR = Σ stepᵏ BᵀB stepᵏᵀ. A round doubles the terms."""
     power = step
     for _ in range(_MAX_DOUBLINGS):
         if (size := np.linalg.norm(power)) < _RESOLUTION:

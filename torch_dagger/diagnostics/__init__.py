@@ -3,6 +3,7 @@
 Every function takes a NumPy array, a SciPy sparse matrix or a tensor, and leaves it alone.
 """
 
+from .._spectral.energy import Energy, evoked_energy
 from .._spectral.memory import Memory, memory
 from .._spectral.peak import Peak, peak_gain
 from .._spectral.pseudospectrum import pseudospectrum
@@ -17,11 +18,13 @@ from ._transient_rank import transient_rank
 
 __all__ = [
     "Curve",
+    "Energy",
     "Memory",
     "Peak",
     "Report",
     "backward_fraction",
     "effective_rank",
+    "evoked_energy",
     "kreiss_bound",
     "memory",
     "numerical_abscissa",
