@@ -38,9 +38,9 @@ def tenfold(folder):
     return sparse.csr_array((np.tile(fly.data, 10), (rows, columns)), shape=(10 * n, 10 * n))
 
 
-def run_dagger(load, folder, score="forwardness"):
+def run_dagger(load, folder, score="forwardness", frequencies=None):
     matrix = load(folder)
-    return lambda: dagger(matrix, 2.0, dynamics="leaky", score=score)
+    return lambda: dagger(matrix, 2.0, dynamics="leaky", score=score, frequencies=frequencies)
 
 
 def run_igraph(folder):
@@ -61,6 +61,8 @@ if __name__ == "__main__":
     fly = measure(run_dagger, flywire, folder, repeats=3)
     print(f"dagger takes {show('FlyWire, dagger', fly) / ordering:.2f} of igraph's time")
     show("FlyWire, dagger with score='chain'", measure(run_dagger, flywire, folder, "chain"))
+    paired = measure(run_dagger, flywire, folder, "forwardness", (2, 12), repeats=3)
+    print(f"{show('FlyWire, dagger with frequencies', paired) / fly[0]:.1f} times dagger's time")
     show("FlyWire, peak_gain of the result", measure(run_peak_gain, folder))
     large = measure(run_dagger, tenfold, folder)
     show("ten times FlyWire, dagger", large)

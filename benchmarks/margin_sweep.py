@@ -1,13 +1,13 @@
 """Whether the margin holds on rings, bands, grids and small worlds, by a check with no eigensolver.
 
-Usage: python benchmarks/margin_sweep.py [CASES [FIRST_SEED]]
+Usage: python benchmarks/margin_sweep.py [CASES [FIRST_SEED [frequencies]]]
 """
 
 import math
 import sys
 import warnings
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -54,6 +54,15 @@ def draw(seed, sizes=(27, 64, 100, 144, 196, 256, 343, 512)):
         dtype=pick(*TOLERANCES),
     )
     return case, substrate(case, rng)
+
+
+def draw_oscillating(seed, **options):
+    """The first case from ``seed`` up, in steps of a million, that can take frequencies."""
+    while True:
+        case, matrix = draw(seed, **options)
+        if case.dynamics != "discrete" and (matrix * matrix.T < 0).any():
+            return replace(case, method="frequencies"), matrix
+        seed += 1_000_000
 
 
 def pattern(case, rng):
@@ -126,6 +135,8 @@ def reweight(case, matrix):
     options = {"dynamics": case.dynamics, "margin": case.margin}
     if case.method == "path":
         return dagger_path_(torch.tensor(matrix), case.beta, **options).numpy()
+    if case.method == "frequencies":
+        return dagger(matrix, case.beta, frequencies=(2, 12), **options).matrix
     return dagger(matrix, case.beta, score=case.method, **options).matrix
 
 
@@ -154,7 +165,7 @@ if __name__ == "__main__":
     first = int(sys.argv[2]) if len(sys.argv) > 2 else 0
     tally = Counter()
     for seed in range(first, first + count):
-        case, matrix = draw(seed)
+        case, matrix = draw_oscillating(seed) if sys.argv[3:] else draw(seed)
         outcome, detail = verdict(case, matrix)
         tally[outcome] += 1
         if outcome in ("refused", "missed in silence"):

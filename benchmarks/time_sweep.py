@@ -26,6 +26,7 @@ CONSTRUCTIONS = {
     "pairs": partial(dagger_ring, cover="pairs"),
     "paper": dagger,
     "spectral": partial(dagger, ordering="spectral", score="chain"),
+    "frequencies": partial(dagger, frequencies=(2, 12)),
     "relay": partial(dagger, score="relay", inputs=range(16), outputs=range(200, 216)),
     "path": lambda matrix, dynamics: dagger_path_(torch.tensor(matrix.toarray())),
 }

@@ -47,12 +47,19 @@ def find_rings(edges: Edges, cover: str) -> list[np.ndarray]:
     return _rings(before)
 
 
+def find_pairs(mutual: sparse.csr_array) -> np.ndarray:
+    """Each unit's partner along the edges of a symmetric pattern, or itself if it has none."""
+    n = mutual.shape[0]
+    partners = np.arange(n)
+    for ring in _rings(cheapest(mutual, np.full(n, 2.0))):
+        partners[ring[:-1:2]], partners[ring[1::2]] = ring[1::2], ring[:-1:2]
+    return partners
+
+
 def _pairs(positive: sparse.csr_array) -> sparse.csr_array:
     """Links that pair up units which excite each other, and join the others by positive edges."""
     n = positive.shape[0]
-    before, idle = np.arange(n), np.full(n, 2.0)
-    for ring in _rings(cheapest(positive.multiply(positive.T), idle)):
-        before[ring[:-1:2]], before[ring[1::2]] = ring[1::2], ring[:-1:2]
+    before, idle = find_pairs(positive.multiply(positive.T)), np.full(n, 2.0)
     single = before == np.arange(n)
     return _links(np.where(single, cheapest(_among(positive, single), idle), before))
 

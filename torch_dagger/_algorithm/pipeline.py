@@ -15,6 +15,7 @@ from .._support import choice, non_negative, numpy_generator, warn_caller
 from .gain import beta_for_gain
 from .match import rank_edges, sort_match
 from .order import ORDERINGS, find_order
+from .oscillators import Oscillators, checked_frequencies
 from .pinned_order import pinned_order
 from .placement import Placement
 from .refine import check_refinement, refine_ranking
@@ -70,6 +71,7 @@ def dagger(
     margin: float = 0.03,
     inputs: Any = None,
     outputs: Any = None,
+    frequencies: tuple[float, float] | None = None,
     ordering: str | Callable[..., Any] = "eades",
     score: str | Callable[..., Any] = "forwardness",
     cycle_penalty: float = 0.1,
@@ -99,6 +101,10 @@ def dagger(
             runs from the one to the other, in place of ``ordering``, and ``gain`` and ``refine``
             go by the gain between them. Outputs that no path reaches are named in a warning.
         outputs: the indices of the units where signals are read.
+        frequencies: ``(low, high)``, in radians per time constant, to make the network oscillate
+            (not in the paper, and not in discrete time). Pairs of units that excite and inhibit
+            each other are given frequencies across that band. Their two links get new magnitudes,
+            and only the other edges are rearranged and rescaled.
         ordering: ``"eades"``, ``"spectral"``, ``"pagerank"``, or a function from the off-diagonal
             part (a SciPy CSR array) to the units, sources first.
         score: ``"forwardness"``, ``"chain"``, ``"relay"`` (for many directions from ``inputs``
@@ -134,14 +140,19 @@ def dagger(
     _check_options_for_ends(inputs, outputs, ordering, score, refine)
     if inputs is not None and outputs is not None:
         _check_reach(edges, inputs, outputs)
+    pairs = None
+    if frequencies is not None:
+        if refine is not None:
+            raise ValueError("a refinement would move the links that set frequencies; drop one")
+        pairs = Oscillators.within(edges, checked_frequencies(frequencies, system))
+        edges = pairs.others()
     rng = numpy_generator(generator)
     report = progress or (lambda stage: None)
 
     with threads_for(edges.dense_units if refine is None else edges.n):
         sorting = start_sorting(edges)
         report("ordering units")
-        has_ends = inputs is not None or outputs is not None
-        order = pinned_order(edges, inputs, outputs) if has_ends else find_order(edges, ordering)
+        order = _order(edges, ordering, inputs, outputs, pairs)
         report("scoring edges")
         ranking = rank_edges(
             relay_scores(edges, order, cycle_penalty, inputs, outputs)
@@ -160,6 +171,10 @@ def dagger(
 
         def build(magnitudes: np.ndarray) -> Rescaled:
             matched = edges.with_magnitudes(sort_match(ranking, magnitudes))
+            if pairs:
+                whole = pairs.around(matched, order)
+                held = pairs.held(whole, system.target(margin))
+                return rescale_edges(whole, system, margin, precision, held)
             return rescale_edges(matched, system, margin, precision)
 
         if knob == "gain":
@@ -173,7 +188,7 @@ def dagger(
             )
             tilted = tilt_magnitudes(original, beta, tilt)
         report("rescaling")
-        return _result(build(tilted), matrix, order, beta, tilted, original)
+        return _result(build(tilted), matrix, order, beta, tilted, original, pairs)
 
 
 def rescale_only(matrix: Any, *, dynamics: str = "continuous", margin: float = 0.03) -> Result:
@@ -192,6 +207,19 @@ def _chosen_knob(beta: float | None, budget: float | None, gain: float | None) -
     if not given:
         return "beta", float(DEFAULT_BETA)
     return given[0], non_negative(given[0], knobs[given[0]])
+
+
+def _order(
+    edges: Edges, ordering: Any, inputs: Any, outputs: Any, pairs: Oscillators | None = None
+) -> np.ndarray:
+    if pairs:
+        inputs, outputs = (
+            x if x is None else np.unique(pairs.leaders[x]) for x in (inputs, outputs)
+        )
+        return pairs.together(_order(pairs.merged(), ordering, inputs, outputs))
+    if inputs is None and outputs is None:
+        return find_order(edges, ordering)
+    return pinned_order(edges, inputs, outputs)
 
 
 def _check_options_for_ends(
@@ -228,12 +256,16 @@ def _result(
     beta: float,
     tilted: np.ndarray,
     original: np.ndarray,
+    pairs: Oscillators | None = None,
 ) -> Result:
     if rescaled.shortfall:
         warn_caller(
             f"{rescaled.shortfall}, so no scale reaches the margin; the result keeps scale 1 and "
             "is more stable than was asked"
         )
-    stored = precision_of(like).round(rescaled.scale * tilted)
-    budget, w2 = sorted_w2(tilted, original), sorted_w2(stored, original)
+    budget = sorted_w2(tilted, original)
+    if pairs:
+        w2 = sorted_w2(sorted_magnitudes(rescaled.edges), sorted_magnitudes(pairs.edges))
+    else:
+        w2 = sorted_w2(precision_of(like).round(rescaled.scale * tilted), original)
     return Result(from_edges(rescaled.edges, like), order, float(rescaled.scale), beta, budget, w2)

@@ -1,8 +1,8 @@
 """Scale the off-diagonal part N by the c that puts cN + D at the stability margin.
 
 With D = dI the abscissa is c·α(N) + d, and with D = 0 the radius is c·ρ(N), so one eigenvalue
-gives c; the paper bisects instead. Any other diagonal takes a secant search. Either way, a scale is
-accepted only once a fresh solve of the values as they will be stored has confirmed it.
+gives c; the paper bisects instead. Any other diagonal takes a secant search, and so do edges that
+are held. A scale is accepted only once a fresh solve of the values as stored has confirmed it.
 """
 
 import math
@@ -36,6 +36,14 @@ class Rescaled:
     shortfall: str | None = None  # why no scale reaches the margin, if none does
 
 
+@dataclass(frozen=True)
+class Held:
+    """Edges that are not to be scaled, and that by themselves are inside the margin."""
+
+    marks: np.ndarray
+    prediction: float | None  # of the others' scale; None if they lie on no cycle
+
+
 def check_diagonal(diagonal: np.ndarray, dynamics: Dynamics, margin: float) -> None:
     """Refuse a diagonal that is at or past the margin with no edges at all."""
     target = dynamics.target(margin)
@@ -65,76 +73,81 @@ def check_diagonal(diagonal: np.ndarray, dynamics: Dynamics, margin: float) -> N
 
 
 def rescale_edges(
-    edges: Edges, dynamics: Dynamics, margin: float, precision: Precision = FLOAT64
+    edges: Edges,
+    dynamics: Dynamics,
+    margin: float,
+    precision: Precision = FLOAT64,
+    held: Held | None = None,
 ) -> Rescaled:
     """``edges`` at the margin, holding the values that ``precision`` really stores."""
     check_diagonal(edges.diagonal, dynamics, margin)
-    spectrum = Spectrum(edges, dynamics.discrete)
-    if spectrum.acyclic:
-        scale = 1.0
-        shortfall = "the pattern has no cycle" if edges.weights.size else "the matrix has no edges"
-    elif found := _find_scale(edges, spectrum, dynamics, margin, precision):
-        scale, shortfall = found, None
-    else:
-        scale, shortfall = 1.0, "the off-diagonal part moves no eigenvalue towards instability"
-    stored = edges.with_weights(precision.store(scale * edges.weights))
-    if (
-        shortfall
-        and not spectrum.acyclic
-        and spectrum.recheck(stored.weights, 1e-9) > dynamics.target(margin)
-    ):
+    search = _Search(edges, dynamics, margin, precision, held)
+    acyclic = search.spectrum.acyclic or (held and held.prediction is None)
+    if not acyclic and (scale := search.find()):
+        stored = edges.with_weights(precision.store(search.weights(scale)))
+        return Rescaled(stored, search.unit * scale)
+    stored = edges.with_weights(precision.store(edges.weights))
+    if acyclic:
+        no_cycle = "the pattern has no cycle" + " but those of its pairs" * bool(held)
+        return Rescaled(stored, 1.0, no_cycle if edges.weights.size else "the matrix has no edges")
+    if search.spectrum.recheck(stored.weights, 1e-9) > search.target:
         raise PrecisionError(
             "the weights are so large that rounding decides whether the network is stable; "
             "lower beta or shrink the weights"
         )
-    return Rescaled(stored, scale, shortfall)
-
-
-def _find_scale(
-    edges: Edges, spectrum: Spectrum, dynamics: Dynamics, margin: float, precision: Precision
-) -> float | None:
-    while True:
-        try:
-            return _Search(edges, spectrum, dynamics, margin, precision).run()
-        except _Disagreement:
-            if not spectrum.stop_iterating():
-                raise
+    return Rescaled(stored, 1.0, "the off-diagonal part moves no eigenvalue towards instability")
 
 
 class _Search:
     def __init__(
         self,
         edges: Edges,
-        spectrum: Spectrum,
         dynamics: Dynamics,
         margin: float,
         precision: Precision,
+        held: Held | None,
     ) -> None:
-        self.edges, self.spectrum, self.dynamics = edges, spectrum, dynamics
+        self.edges, self.dynamics, self.held = edges, dynamics, held
         self.margin, self.precision = margin, precision
+        # Scales count from the prediction, since balancing needs the edges in their proportions.
+        self.unit = (held and held.prediction) or 1.0
+        start = edges.with_weights(self.weights(1.0)) if held else edges
+        self.spectrum = Spectrum(start, dynamics.discrete)
         self.target = dynamics.target(margin)
         # Where the bound's asymptote in c starts; for a uniform diagonal, the bound itself.
         origin = abs(edges.diagonal.mean()) if dynamics.discrete else edges.diagonal.mean()
         self.gap = self.target - origin
 
-    def run(self) -> float | None:
+    def weights(self, scale: float) -> np.ndarray:
+        scaled = self.unit * scale * self.edges.weights
+        return np.where(self.held.marks, self.edges.weights, scaled) if self.held else scaled
+
+    def find(self) -> float | None:
         """The scale, or ``None`` if no scale reaches the margin."""
+        while True:
+            try:
+                return self.run()
+            except _Disagreement:
+                if not self.spectrum.stop_iterating():
+                    raise
+
+    def run(self) -> float | None:
         diagonal, gap = self.edges.diagonal, self.gap
         closed_form = not (diagonal.any() if self.dynamics.discrete else np.ptp(diagonal))
         ceiling = _MAX_WEIGHT * gap / self.spectrum.largest_weight()
-        scale = min(gap / self.spectrum.rough_radius(), ceiling)
+        scale = min(1.0 if self.held else gap / self.spectrum.rough_radius(), ceiling)
         aim, limit = self.precision.tolerances(self.margin)
-        if self.edges.n > 1000 and self.precision.name == "float32":
-            aim = limit / 4  # here one more digit would cost a third large solve
+        if self.edges.n > 1000 and (self.precision.name == "float32" or self.held):
+            aim = limit / 4  # here one more digit would cost another large solve
         tolerance = min(10 * aim, 1e-5, self.margin / 10) / max(gap, 1)
         below, above = 0.0, math.inf
         last_scale, last_miss = 0.0, -gap
         best_scale, best_miss = scale, math.inf
         on_side: dict[bool, tuple[float, float]] = {}
-        for solve in range(_MAX_SOLVES):
+        for solve in range(bool(self.held), _MAX_SOLVES):
             if solve == 0:  # in a search this one only points the way
                 first = 1e-9 if closed_form else 1e-3
-                miss = self.spectrum.bound(scale * self.edges.weights, first) - self.target
+                miss = self.spectrum.bound(self.weights(scale), first) - self.target
             else:
                 miss = self.miss(scale, tolerance, fresh=solve == 1)
                 # A prediction that comes true at the first try is confirmed, and so is its polish.
@@ -166,7 +179,7 @@ class _Search:
                 scale = (below + above) / 2
         if self.confirm(best_scale, best_miss, tolerance) <= self.limit(best_scale):
             return best_scale
-        self.precision.store(last_scale * self.edges.weights)  # lost edges explain it better
+        self.precision.store(self.weights(last_scale))  # lost edges explain it better
         name = self.precision.name
         raise PrecisionError(
             f"in {name}, rounding keeps the {self.dynamics.measure} {abs(best_miss):.2g} away from "
@@ -182,7 +195,7 @@ class _Search:
 
     def miss(self, scale: float, tolerance: float, fresh: bool) -> float:
         """How far from the target the values that would be stored are."""
-        weights = scale * self.edges.weights
+        weights = self.weights(scale)
         with np.errstate(over="ignore"):
             stored = self.precision.round(weights)
         finite = np.isfinite(stored)

@@ -9,7 +9,10 @@ READING = (
     *("layout", "rows", "labels", "sender", "receiver", "weight", "drop_self_loops", "signs"),
     *("neurons", "unknown", "key", "encoding", "decimal", "header", "undirected"),
 )
-METHOD = ("beta", "budget", "gain", "score", "cycle_penalty", "tilt", "refine", "steps")
+METHOD = (
+    *("beta", "budget", "gain", "score", "cycle_penalty", "tilt", "refine", "steps"),
+    "frequencies",
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -104,6 +107,13 @@ def _add_reweighting(command: argparse.ArgumentParser) -> None:
         "--tilt",
         choices=("exponential", "polynomial", "rbf", "hinge"),
         help="shape of the spread (default: exponential)",
+    )
+    add(
+        "--frequencies",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="make excitatory-inhibitory pairs oscillate, in radians per time constant",
     )
     add("--refine", choices=("swap", "peak"), help="improve the result; slow, for small networks")
     add("--steps", type=_whole_number, metavar="N", help="steps of refinement")

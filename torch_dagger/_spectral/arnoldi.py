@@ -17,6 +17,10 @@ class NotConverged(RuntimeError):
     pass
 
 
+class Oscillating(NotConverged):
+    """The spectrum is much taller than wide, so its right edge would take hundreds of steps."""
+
+
 def arnoldi(
     apply: Product, start: np.ndarray, steps: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:
@@ -61,6 +65,8 @@ def leading_pair(
         check += max(2, check // 6) if start.size > 1000 else max(3, check // 3)
         values, vectors = np.linalg.eig(hessenberg)
         sizes, residuals = values.real if rightmost else abs(values), rest * abs(vectors[-1])
+        if rightmost and rest and values.imag.max() > 2 * abs(sizes).max():
+            raise Oscillating
         leader = sizes.argmax()
         # A lone eigenvalue far up the plane converges while a crowd to its right is still blurred.
         doubt = (sizes + residuals).max() - sizes[leader] if rightmost else residuals[leader]

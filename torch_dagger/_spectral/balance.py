@@ -78,7 +78,8 @@ def _newton_step(network: Any, scales: np.ndarray) -> np.ndarray:
     )
     negligible = 1e-9 * np.sqrt(received.sum())
     # A well-connected network needs only a few products, and a lattice has a narrow band.
-    step, unfinished = cg(laplacian, excess, rtol=1e-2, atol=negligible, maxiter=40)
+    few = 40 + len(scales) // 1000
+    step, unfinished = cg(laplacian, excess, rtol=1e-2, atol=negligible, maxiter=few)
     if unfinished:
         links = sparse.diags_array(left) @ sparse.csr_array(network) @ sparse.diags_array(right)
         exact = _solve_banded(sparse.csr_array(links + links.T), excess)

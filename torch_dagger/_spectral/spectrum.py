@@ -1,7 +1,6 @@
 """The spectral radius or abscissa of a matrix, one strong component at a time."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from .._matrix.dynamics import Dynamics
 from .._matrix.edges import Edges
 from .._matrix.threads import threads_for
 from .._support import warn_caller
-from .arnoldi import NotConverged, estimate_radius
+from .arnoldi import NotConverged, Oscillating, estimate_radius
 from .balance import balancing_factors
 from .components import strong_components
 from .iterative import iterative_abscissa, iterative_radius
@@ -139,9 +138,13 @@ class Spectrum:
         block = replace(block, diagonal=block.diagonal - shift)
         solvers = self._solvers.setdefault(index, self._iterative_solvers(block.n))
         while solvers:
-            with threads_for(block.dense_units), suppress(NotConverged):
-                return solvers[0](block, tolerance, fresh) + shift
-            del solvers[0]
+            try:
+                with threads_for(block.dense_units):
+                    return solvers[0](block, tolerance, fresh) + shift
+            except Oscillating:
+                solvers[:1] = [TwoSided(False, self._rng, laps).solve for laps in (1, 6)]
+            except NotConverged:
+                del solvers[0]
         if block.n > FALLBACK_UNITS:
             raise RuntimeError(
                 f"the eigensolver did not converge on a strong component of {block.n:,} units, "

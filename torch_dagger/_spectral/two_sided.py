@@ -13,6 +13,7 @@ from scipy.linalg import norm
 
 from .._matrix.edges import Edges
 from .arnoldi import NotConverged, estimate_radius, leading_pair, power_of
+from .chebyshev import exponential_of
 
 EXPONENTIAL_UNITS = 600  # up to here a matrix exponential pays, for the abscissa
 
@@ -21,10 +22,14 @@ _Operator = tuple[Any, float | None]
 
 
 class TwoSided:
-    """Solves one block again and again. A new solve finds one vector afresh and keeps one."""
+    """Solves one block again and again. A new solve finds one vector afresh and keeps one.
 
-    def __init__(self, discrete: bool, rng: np.random.Generator) -> None:
-        self._discrete, self._rng = discrete, rng
+    For a block that oscillates, a step spans ``laps`` of :func:`exponential_of`. More than one is
+    for a crowded edge, and runs in float64.
+    """
+
+    def __init__(self, discrete: bool, rng: np.random.Generator, laps: int = 0) -> None:
+        self._discrete, self._rng, self._laps = discrete, rng, laps
         self._vectors: dict[bool, np.ndarray] = {}  # by whether it is the left one
         self._left = True
         self._last: tuple[Edges, _Operator] | None = None
@@ -49,6 +54,8 @@ class TwoSided:
         raise NotConverged
 
     def _operator(self, block: Edges) -> _Operator:
+        if self._laps > 1:
+            return block.to_operator(), None
         exponential = not self._discrete and block.n <= EXPONENTIAL_UNITS
         with np.errstate(over="ignore", invalid="ignore"):
             matrix = block.to_dense(np.float32) if exponential else block.to_operator(np.float32)
@@ -62,8 +69,11 @@ class TwoSided:
     def _eigenvector(self, operator: _Operator, n: int, tolerance: float) -> np.ndarray:
         matrix, radius = operator
         matrix = matrix.T if self._left else matrix
-        start = self._rng.standard_normal(n, np.float32)
+        start = self._rng.standard_normal(n, matrix.dtype)
         residual = min(max(math.sqrt(tolerance) / 100, 1e-6), 5e-5)
+        if self._laps:
+            flow = exponential_of(matrix, self._laps, self._rng)
+            return leading_pair(flow, start, residual / self._laps**4, 40 * min(self._laps, 4))[1]
         if radius is None:
             return leading_pair(matrix.__matmul__, start, residual, 100, rightmost=True)[1]
         # A lower power needs fewer products and a larger basis, which pays if products are dear.

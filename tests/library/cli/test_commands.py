@@ -200,3 +200,14 @@ def test_a_raw_connectome(data_dir):
     assert after.labels == before.labels
     assert (after.matrix.sign() != before.matrix.sign()).nnz == 0
     assert np.linalg.eigvals(after.matrix.toarray()).real.max() == pytest.approx(0.97)
+
+
+def test_frequencies(run, counts):
+    signed = counts * np.where(np.arange(SIZE) < 6, 1.0, -1.0)
+    np.save("signed.npy", signed)
+    status, _, err = run("reweight signed.npy -o out.npy --rows receivers --frequencies 2 12")
+    assert status == 0, err
+    expected = dagger(signed, dynamics="leaky", frequencies=(2, 12)).matrix
+    np.testing.assert_allclose(np.load("out.npy"), expected)
+    status, _, err = run("reweight worm.csv -o out.csv --frequencies 2 12")
+    assert status and "give the matrix its signs" in err
