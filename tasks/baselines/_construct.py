@@ -19,7 +19,7 @@ from ._substrate import Substrate
 
 
 def _dagger(substrate: Substrate, **options: Any) -> np.ndarray:
-    options.setdefault("generator", torch.Generator().manual_seed(substrate.seed))
+    options.setdefault("generator", torch.Generator().manual_seed(int(substrate.seed)))
     return dagger(
         substrate.given, dynamics=substrate.dynamics, margin=substrate.margin, **options
     ).matrix
