@@ -7,7 +7,7 @@ from .. import __version__
 
 READING = (
     *("layout", "rows", "labels", "sender", "receiver", "weight", "drop_self_loops", "signs"),
-    *("neurons", "unknown", "key", "encoding", "decimal", "header", "undirected"),
+    *("neurons", "unknown", "key", "encoding", "decimal", "header", "undirected", "missing"),
 )
 METHOD = (
     *("beta", "budget", "gain", "score", "cycle_penalty", "tilt", "refine", "steps"),
@@ -168,7 +168,7 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         help="what a matrix's rows are (default: senders; torch's weights need receivers)",
     )
     add("--labels", metavar="FILE", help="the names of a matrix's units, such as an index file")
-    add("--sender", metavar="COLUMN", help="columns without a header are 1, 2, ...")
+    add("--sender", metavar="COLUMN", help="by its name, or by its place from 1")
     add("--receiver", metavar="COLUMN")
     add("--weight", metavar="COLUMN")
     add(
@@ -184,6 +184,7 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add("--key", metavar="NAME", help="the sheet, array, field or zip member, if there are several")
     add("--encoding", metavar="NAME", help="the code page of text that is not Unicode")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, point or comma")
+    add("--missing", choices=("zero",), help="take a missing weight, such as NaN, as no edge")
 
 
 def _add_signs(command: argparse.ArgumentParser) -> None:

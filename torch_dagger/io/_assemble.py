@@ -1,55 +1,32 @@
-"""From a file's entries to the network: orient, mirror, sum, sign and drop."""
-
-from collections.abc import Mapping
+"""From a file's entries to the matrix: mirror, sum, sign and drop."""
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ._network import Entries, Network, numbered_labels
-from ._pairs import Pairs
-from ._signs import apply_signs, describe_glutamate, describe_unknown, look_up_signs, sign_table
-from ._table import encode
+from ._network import Entries
+from ._signs import Signs
 
 
 def assemble(
-    entries: Entries,
-    *,
-    rows: str | None,
-    drop_self_loops: bool,
-    transmitters: list[str] | None,
-    transmitter_signs: Mapping[str, int] | None,
-    unknown: str | None,
-) -> Network:
-    """``transmitters`` has one for each unit, and outranks those of the entries."""
-    labels = entries.labels or numbered_labels(entries.size)
-    notes = entries.notes
-    if entries.layout == "edges" and rows is not None:
-        notes.append("rows=... does not turn an edge list; sender=... and receiver=... do")
-    rows = rows or entries.rows or "senders"
-    if entries.layout == "matrix" and rows == "receivers":
-        entries.row, entries.column = entries.column, entries.row
+    entries: Entries, signs: Signs, by_unit: list[str] | None, *, drop_self_loops: bool
+) -> sparse.csr_array:
+    """``by_unit`` has each unit's transmitter, and outranks those of the entries."""
     if entries.undirected is not None:
         _mirror(entries, entries.undirected)
-
-    pairs = Pairs(entries)
-    matrix = pairs.matrix(entries.weight)
-    if pairs.repeats:
-        notes.append(f"summed {pairs.repeats:,} rows that repeat a pair")
+    matrix, notes = entries.summed(entries.weight), entries.notes
+    if repeats := len(entries.weight) - matrix.nnz:
+        notes.append(f"summed {repeats:,} rows that repeat a pair")
     if not np.isfinite(matrix.data).all():
         raise ValueError("the weights of a repeated pair sum past the range of float64")
 
-    counts: dict[str, int] = {}
-    if transmitters is not None:
-        cells = encode(transmitters, np.empty(0))
-        entries.transmitters = cells.values, cells.codes
-    if entries.transmitters is not None:
-        signs, counts = look_up_signs(*entries.transmitters, sign_table(transmitter_signs))
-        what = "rows" if transmitters is None else "neurons"
-        by_pair = _vote(entries, pairs, signs) if transmitters is None else signs[matrix.indices]
-        matrix.data = apply_signs(matrix.data, by_pair, unknown)
-        notes.append(describe_unknown(counts, len(signs), what, unknown))
-        notes += describe_glutamate(entries.transmitters[0], transmitter_signs)
+    if by_unit is not None:
+        codes = {name: code for code, name in enumerate(dict.fromkeys(by_unit))}
+        found = signs.look_up(list(codes), np.array([codes[n] for n in by_unit]), "neurons", notes)
+        matrix.data = signs.apply(matrix.data, found[matrix.indices])
+    elif entries.transmitters is not None:
+        found = signs.look_up(*entries.transmitters, "rows", notes)
+        matrix.data = signs.apply(matrix.data, _vote(entries, matrix, found))
 
     if drop_self_loops:
         loops = matrix.indices == np.repeat(np.arange(entries.size), np.diff(matrix.indptr))
@@ -61,14 +38,12 @@ def assemble(
             "no edge lies on a cycle; if the file lists each edge of an undirected network once, "
             "pass undirected=True"
         )
-    return Network(
-        matrix, labels, layout=entries.layout, rows=rows, unknown_signs=counts, notes=tuple(notes)
-    )
+    return matrix
 
 
 def _mirror(entries: Entries, undirected: np.ndarray) -> None:
     chosen = undirected & (entries.row != entries.column)
-    listed = Pairs(entries).matrix(entries.weight * chosen)
+    listed = entries.summed(entries.weight * chosen)
     if (listed != listed.T).nnz:  # or else the file has each of them both ways already
         count = len(chosen)
         entries.take(np.concatenate([np.arange(count), np.flatnonzero(chosen)]))
@@ -77,18 +52,16 @@ def _mirror(entries: Entries, undirected: np.ndarray) -> None:
         entries.notes.append(f"undirected edges ({np.count_nonzero(chosen):,}) run both ways")
 
 
-def _vote(entries: Entries, pairs: Pairs, signs: np.ndarray) -> np.ndarray:
+def _vote(entries: Entries, matrix: sparse.csr_array, signs: np.ndarray) -> np.ndarray:
     """A pair's rows vote, so that one odd prediction does not cancel its synapses."""
-    by_pair = pairs.firsts(signs)
-    disputed, rows, places = pairs.disputes(signs)
-    ayes, noes = (
-        np.bincount(places, np.abs(entries.weight[rows]) * (signs[rows] == side))
-        for side in (1, -1)
-    )
-    by_pair[disputed] = np.sign(ayes - noes)
+    by_sender = np.zeros(entries.size, signs.dtype)
+    by_sender[entries.row] = signs
+    if np.array_equal(by_sender[entries.row], signs):  # no sender has rows that disagree
+        return by_sender[matrix.indices]
+    ayes, noes = (entries.summed(np.abs(entries.weight) * (signs == side)).data for side in (1, -1))
     if mixed := np.count_nonzero((ayes > 0) & (noes > 0)):
         entries.notes.append(f"{mixed:,} pairs have rows of both signs, and take the heavier one")
-    return by_pair
+    return np.sign(ayes - noes)
 
 
 def _runs_one_way(matrix: sparse.csr_array) -> bool:

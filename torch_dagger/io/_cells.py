@@ -29,6 +29,10 @@ class LineError(ValueError):
         return f"line {self.line}: {self.fault}"
 
 
+class StoredNumber(str):
+    """The text of what a workbook or a column stored as a number, whatever the decimal mark."""
+
+
 @contextmanager
 def lines_called(place: Callable[[int], str]) -> Iterator[None]:
     """For a source that has rows or edges, and no lines."""
@@ -41,7 +45,13 @@ def lines_called(place: Callable[[int], str]) -> Iterator[None]:
 def trim(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
-    return cell.strip()
+    return cell if isinstance(cell, StoredNumber) else cell.strip()
+
+
+def split_words(line: str) -> list[str]:
+    if '"' not in line:
+        return line.split()
+    return [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', line)]
 
 
 def are_plain(cells: Sequence[str]) -> bool:
@@ -54,6 +64,8 @@ def cell_text(value: object) -> str:
     """A typed value, from a worksheet or a Parquet column, as a table of text would have it."""
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         value = int(value)
+    elif isinstance(value, float | Decimal):
+        return StoredNumber(value)
     elif isinstance(value, bytes):
         value = value.decode(errors="surrogateescape")
     return "" if value is None else str(value)
@@ -64,7 +76,7 @@ def looks_numeric(cell: str) -> bool:
 
 
 def listing(values: Iterable[str], most: int = 12) -> str:
-    shown = [repr(value[:40]) for value in islice(values, most + 1)]
+    shown = [repr(value[:250]) for value in islice(values, most + 1)]
     return ", ".join(shown[:most] + ["..."] * (len(shown) > most))
 
 
@@ -90,6 +102,12 @@ def whole_ids(names: Sequence[str]) -> list[str]:
     return list(names) if any("." in n and _FLOAT.fullmatch(n) for n in wholes) else wholes
 
 
+def sort_labels(labels: list[str]) -> list[str]:
+    """Ids that are whole numbers by value, then the other names."""
+    numbers = sorted(sorted(filter(str.isdigit, labels)), key=len)
+    return numbers + sorted(name for name in labels if not name.isdigit())
+
+
 def are_ids(cells: Sequence[str]) -> bool:
     """Whether cells are whole numbers, none twice."""
     wholes = set(map(whole_id, cells))
@@ -104,7 +122,7 @@ def read_text(cell: str, line: int) -> str:
             f"{shown!r} is not UTF-8, and a code page cannot be told from its bytes; "
             'name it, as in encoding="cp1252" for Western Windows',
         )
-    return trim(cell)
+    return str(trim(cell))
 
 
 def read_name(cell: str, line: int) -> str:

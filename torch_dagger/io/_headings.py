@@ -9,12 +9,12 @@ from ._cells import listing, trim
 SENDERS = (
     *("pre_root_id", "pre_pt_root_id", "bodyId_pre", "pre_id", "pre", "presynaptic"),
     *("pre_neuron", "presynaptic_neuron", "sender", "from", "source", "source_id", "src"),
-    *("origin", "from_node_id"),
+    *("origin", "from_node_id", "start_id"),
 )
 RECEIVERS = (
     *("post_root_id", "post_pt_root_id", "bodyId_post", "post_id", "post", "postsynaptic"),
     *("post_neuron", "postsynaptic_neuron", "receiver", "to", "target", "target_id", "dst"),
-    *("destination", "to_node_id"),
+    *("destination", "to_node_id", "end_id"),
 )
 WEIGHTS = (
     *("weight", "weights", "syn_count", "synapses", "synapse_count", "n_synapses", "n_syn"),
@@ -25,6 +25,8 @@ WEIGHTS = (
 TRANSMITTERS = (
     *("nt_type", "transmitter", "neurotransmitter", "nt", "top_nt", "consensus_nt"),
     *("predicted_nt", "sign", "pre_nt", "nt_pre", "pre_nt_type", "excitatory"),
+    *("predicted_nt_type", "neurotransmitter_predicted", "predicted_neurotransmitter"),
+    *("celltype_predicted_nt", "verified_nt_type", "neurotransmitter_verified"),
 )
 IDS = (
     *("root_id", "pt_root_id", "bodyId", "neuron_id", "cell_id", "skeleton_id", "skid", "id"),
@@ -38,11 +40,14 @@ _ENDS = (
 )
 _UNITS = (*IDS, "body", "root", "node_id", "seg_id", "", "index", "idx", "instance")
 _GROUPS = ("type", "cell_type", "class", "group", "region", "area")
+# What neuPrint's bulk files add for Neo4j, as in "weight:int" and ":START_ID(Body-ID)".
+_TYPE = re.compile(r":(int|long|float|double|string|boolean)(\[\])?$|(?<=id)\(.*-id\)$")
+CORNERS = {"senders": "pre/post", "receivers": "post/pre"}
 
 
 def heading(cell: str) -> str:
     """A column's name without case, padding or punctuation: ``" Pre Root_ID"`` is ``prerootid``."""
-    return re.sub(r"[\W_]+", "", trim(cell).casefold()) or trim(cell)
+    return re.sub(r"[\W_]+", "", _TYPE.sub("", trim(cell).casefold())) or trim(cell)
 
 
 def find_column(header: Sequence[str], names: Iterable[str]) -> int | None:
@@ -61,9 +66,12 @@ def find_column(header: Sequence[str], names: Iterable[str]) -> int | None:
 
 
 def require_column(header: Sequence[str], name: str) -> int:
+    """By its name, or else by its number from 1."""
     position = find_column(header, [name])
+    if position is None and name.isdecimal() and 0 < int(name) <= len(header):
+        return int(name) - 1
     if position is None:
-        raise ValueError(f"there is no column {name!r}; the columns are {listing(header)}")
+        raise ValueError(f"there is no column {name!r}; the columns are {listing(header, 50)}")
     return position
 
 
@@ -93,11 +101,6 @@ def find_ends(
     if senders and receivers and not ((sender or receiver) and pairs):
         return senders[0], receivers[0]
     return pairs[0] if pairs else None
-
-
-def names_weights(header: Sequence[str]) -> bool:
-    """Whether a column after the two of an edge's ends has a usual name for the weight."""
-    return not set(map(heading, WEIGHTS)).isdisjoint(map(heading, header[2:]))
 
 
 def role_of(cell: str) -> str | None:

@@ -11,8 +11,7 @@ from .._matrix.edges import MAX_UNITS
 
 MAX_ENTRIES = 500_000_000
 MAX_BYTES = 2**32
-LAYOUTS = ("edges", "matrix")
-ORIENTATIONS = ("senders", "receivers")
+MAX_PARSED_BYTES = 2**28  # of text that becomes Python objects, at twenty times its size
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,12 +70,16 @@ class Entries:
         if self.undirected is not None:
             self.undirected = self.undirected[chosen]
 
+    def summed(self, values: np.ndarray) -> sparse.csr_array:
+        """A matrix whose rows are the entries' columns. Its pattern is the same for any values."""
+        places = self.column.astype(np.int32, copy=False), self.row.astype(np.int32, copy=False)
+        return sparse.csr_array((values, places), shape=(self.size, self.size))
+
     def drop_missing_diagonal(self) -> None:
         """Correlations and distances leave NaN where a unit meets itself."""
-        missing = np.isnan(self.weight) & (self.row == self.column)
-        if missing.any():
+        if (missing := np.isnan(self.weight) & (self.row == self.column)).any():
             self.take(~missing)
-            self.notes.append("a missing number on the diagonal is taken as no self-loop")
+            self.notes.append("what is no number on the diagonal is taken as no self-loop")
 
     def renumber(self, positions: np.ndarray, labels: list[str]) -> None:
         """Unit ``u`` becomes ``labels[positions[u]]``."""
@@ -101,18 +104,11 @@ def check_distinct(labels: list[str]) -> list[str]:
     return labels
 
 
+def check_limit(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise ValueError(f"{count:,} {what} is past the limit of {limit:,}")
+
+
 def check_size(units: int, entries: int) -> None:
-    for count, limit, what in ((units, MAX_UNITS, "units"), (entries, MAX_ENTRIES, "entries")):
-        if count > limit:
-            raise ValueError(f"{count:,} {what} is past the limit of {limit:,}")
-
-
-def check_bytes(size: int, what: str, limit: int | None = None) -> None:
-    """For what is unpacked whole, where a small file can ask for all the memory."""
-    if size > (limit := limit or MAX_BYTES):
-        raise ValueError(f"{what} is past the limit of {limit:,} bytes")
-
-
-def check_choice(option: str, value: str | None, choices: tuple[str, ...]) -> None:
-    if value is not None and value not in choices:
-        raise ValueError(f"{option} must be one of {', '.join(choices)}; got {value!r}")
+    check_limit(units, MAX_UNITS, "units")
+    check_limit(entries, MAX_ENTRIES, "entries")

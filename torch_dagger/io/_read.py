@@ -3,38 +3,28 @@
 import os
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from .._support import warn_caller
-from ._arrays import read_array
 from ._assemble import assemble
-from ._blanks import with_zeros
 from ._cells import listing
-from ._edge_columns import Columns
-from ._edge_list import read_edge_list
-from ._graph import is_graph, read_graph
-from ._graph_files import NAMING_NOTE, load_graph
-from ._labels import given_labels
-from ._layout import HEADERS, find_layout
-from ._matrix_table import read_matrix_table
-from ._network import (
-    LAYOUTS,
-    ORIENTATIONS,
-    Entries,
-    Network,
-    check_choice,
-    check_distinct,
-    numbered_labels,
-)
-from ._neurons import mapped_transmitters, read_neurons, transmitter_column
-from ._open import FilePath, as_table, opened
-from ._signs import UNKNOWN, sign_table
-from ._source import ARRAY_SUFFIXES, GRAPH_SUFFIXES, Source
+from ._network import Entries, Network, check_distinct, numbered_labels
+from ._options import Options, check_choices
+from ._signs import Signs
+from .formats import as_table
+from .formats._arrays import read_array
+from .formats._graphs import Graph, load_graph
+from .formats._source import ARRAY_SUFFIXES, GRAPH_SUFFIXES, FilePath, Source, open_source
+from .tables._edge_list import read_edge_list
+from .tables._graph import read_graph
+from .tables._labels import given_labels
+from .tables._matrix import read_matrix
+from .tables._neurons import mapped_transmitters, read_neurons, transmitter_column
+from .tables._numbers import MISSING
+from .tables._shape import judge
 
-_NO_TRANSMITTERS = "there are no transmitters to give signs to; pass neurons=... or signs=..."
 _SAYS_UNDIRECTED = re.compile(r"(?i)[#%]\s*(sym|undirected)\b")  # as KONECT and SNAP do
 
 
@@ -58,6 +48,7 @@ def read_network(
     key: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    missing: str | None = None,
 ) -> Network:
     """Read an edge list or a matrix from a file, or convert a NetworkX graph.
 
@@ -77,7 +68,7 @@ def read_network(
             unless the file itself says otherwise. Weights saved from torch need ``"receivers"``.
         labels: the names of a matrix's units, a file of them, or the array or zip member of
             ``path`` that holds them.
-        sender: the column of senders. Columns without a header are ``"1"``, ``"2"``, ….
+        sender: the column of senders. A column is also ``"1"``, ``"2"``, … by its place.
         receiver: the column of receivers.
         weight: the column of weights, or False to count each row as 1.
         where: keep the rows that have this value, or one of these values, in each column given.
@@ -91,133 +82,107 @@ def read_network(
         transmitter_signs: changes to the convention, such as ``{"GLUT": +1}``.
         unknown: what an edge of unknown sign does: ``"keep"`` its sign in the file, become
             ``"negative"``, or ``"drop"`` out. The default keeps it and warns.
-        key: the sheet, array, field or zip member, in a file that has several.
+        key: the sheet, array, field or zip member, in a file that has several. ``"w[:,:,0]"``
+            takes one matrix of a stack.
         encoding: the code page of text that is not Unicode.
         decimal: ``"."`` or ``","``. The other mark may then group thousands.
+        missing: ``"zero"`` takes a missing weight, such as NaN or n/a, as no edge.
 
     Raises:
         ValueError: the file is ambiguous, malformed or too large. The message names the cause.
     """
-    check_choice("layout", layout, LAYOUTS)
-    check_choice("header", header, HEADERS)
-    check_choice("rows", rows, ORIENTATIONS)
-    check_choice("unknown", unknown, UNKNOWN)
-    check_choice("decimal", decimal, (".", ","))
-    for option, column in (("sender", sender), ("receiver", receiver), ("weight", weight or None)):
-        if not isinstance(column, str | None):
-            raise TypeError(f'{option} is a column\'s name, such as "pre" or "1"; got {column!r}')
-    if not isinstance(where, Mapping | None):
-        raise TypeError(f'where is a mapping, such as {{"type": "chemical"}}; got {where!r}')
+    check_choices(
+        layout=layout, header=header, rows=rows, unknown=unknown, decimal=decimal, missing=missing
+    )
     if not isinstance(signs, str | None):
         raise TypeError("signs is a column's name; give a table or a mapping as neurons=...")
-    if signs == "weights" and isinstance(neurons, Mapping):
-        raise ValueError('give either signs="weights" or a mapping as neurons=..., not both')
-    sign_table(transmitter_signs)
+    convention = Signs(transmitter_signs, unknown)
     table = neurons if isinstance(neurons, str | os.PathLike) else None
     mapping: Any = neurons if table is None else None
-    sign_column = None
-    if table is not None and signs != "weights":
-        sign_column = transmitter_column(table, signs, encoding)
-    from_rows = mapping is None and sign_column is None and signs != "weights"
-    columns = Columns(sender, receiver, weight, signs if from_rows else False, where, header)
+    if signs == "weights" and mapping is not None:
+        raise ValueError('give either signs="weights" or a mapping as neurons=..., not both')
+    column = transmitter_column(table, signs, encoding) if table and signs != "weights" else None
+    of_rows = mapping is None and column is None and signs != "weights" and signs
+    options = Options(
+        layout, header, sender, receiver, weight, of_rows, where, encoding, decimal, missing
+    )
 
-    member = None
+    archive = None
     if isinstance(path, str | os.PathLike):
-        with opened(path, key) as source:
-            entries, member = (
-                _read_source(source, layout, columns, encoding, decimal),
-                source.member,
-            )
-    elif is_graph(path):
-        entries = read_graph(path, columns)
+        with open_source(path, key) as source:
+            entries = _read_source(source, options)
+        if source.member is not None:
+            archive, entries.notes = path, [f"read the member {source.member!r}", *entries.notes]
+    elif all(hasattr(path, name) for name in ("nodes", "edges", "is_directed")):
+        entries = read_graph(Graph.of(path), options, from_file=False)
     else:
         raise TypeError(f"expected a path or a NetworkX graph; got {type(path).__name__}")
-    if member is not None:
-        entries.notes.insert(0, f"read the member {member!r}")
+    if labels is not None:
+        entries.labels = check_distinct(given_labels(labels, entries, archive, encoding))
+    names, notes = entries.labels or numbered_labels(entries.size), entries.notes
+
+    if entries.layout == "edges" and rows is not None:
+        notes.append("rows=... does not turn an edge list; sender=... and receiver=... do")
+    rows = rows or entries.rows or "senders"
+    if entries.layout == "matrix" and rows == "receivers":
+        entries.row, entries.column = entries.column, entries.row
     if undirected:
         entries.undirected = np.ones(len(entries.weight), dtype=bool)
-    if entries.transmitters is not None and signs is None:
-        _settle_found_transmitters(entries)
-    if labels is not None:
-        entries.labels = check_distinct(
-            given_labels(labels, entries, path if member else None, encoding)
-        )
-    names = entries.labels or numbered_labels(entries.size)
-    described = read_neurons(table, sign_column, names, encoding, entries.notes) if table else {}
-    transmitters = None if mapping is None else mapped_transmitters(mapping, names)
-    if sign_column:
-        transmitters = described[sign_column].tolist()
-    elif entries.transmitters is None and transmitters is None:
+
+    described = read_neurons(table, column, names, encoding, notes) if table else {}
+    by_unit = None if mapping is None else mapped_transmitters(mapping, names)
+    if column:
+        by_unit = described[column].tolist()
+        notes.append(f"signed by the neurons' column {column!r}")
+    elif entries.transmitters is not None and signs is None:
+        if (entries.weight < 0).any():
+            entries.transmitters = None
+            notes.append("the weights have signs, so the column of transmitters is ignored")
+        else:
+            notes.append('signed by the column of transmitters; signs="weights" ignores it')
+    if entries.transmitters is None and by_unit is None:
         lack = f"found no column of transmitters among {listing(described)}; name it with signs=..."
         if transmitter_signs or (table and unknown in ("negative", "drop")):
-            raise ValueError(lack if table else _NO_TRANSMITTERS)
+            raise ValueError(lack if table else "no transmitters; pass neurons=... or signs=...")
         if table and signs is None:
-            entries.notes.append(f"the signs are the weights' own: {lack}")
-    network = assemble(
-        entries,
-        rows=rows,
-        drop_self_loops=drop_self_loops,
-        transmitters=transmitters,
-        transmitter_signs=transmitter_signs,
-        unknown=unknown,
-    )
-    if network.unknown_signs and unknown is None:
-        note = next(note for note in network.notes if note.startswith("the sign is unknown"))
+            notes.append(f"the signs are the weights' own: {lack}")
+
+    matrix = assemble(entries, convention, by_unit, drop_self_loops=drop_self_loops)
+    if convention.counts and unknown is None:
+        note = next(note for note in notes if note.startswith("the sign is unknown"))
         warn_caller(f'{note}; unknown="keep" accepts this')
-    return replace(network, neurons=described)
+    return Network(
+        matrix,
+        names,
+        layout=entries.layout,
+        rows=rows,
+        unknown_signs=convention.counts,
+        notes=tuple(notes),
+        neurons=described,
+    )
 
 
-def _read_source(
-    source: Source, kind: str | None, columns: Columns, encoding: str | None, decimal: str | None
-) -> Entries:
-    if source.format in ARRAY_SUFFIXES:
-        _refuse_columns(columns, kind)
-        return read_array(source)
+def _read_source(source: Source, options: Options) -> Entries:
     if source.format in GRAPH_SUFFIXES:
-        graph = load_graph(source, encoding)
-        entries = read_graph(graph, columns, from_file=True)
-        entries.notes += filter(None, [graph.graph.get(NAMING_NOTE)])
+        return read_graph(load_graph(source, options.encoding), options, from_file=True)
+    if source.format in ARRAY_SUFFIXES:
+        options.refuse_for_matrix()
+        entries = read_array(source)
+        if options.missing:
+            entries.take(~np.isnan(entries.weight))
+        for at in np.flatnonzero(~np.isfinite(entries.weight))[:1]:
+            place, value = f"[{entries.row[at]}, {entries.column[at]}]", entries.weight[at]
+            advice = MISSING if np.isnan(value) else "use 0 for no edge"
+            raise ValueError(f"the entry {place} is {value}; {advice}")
         return entries
-    with as_table(source, encoding) as table:
-        may_be_matrix = kind != "edges" and not (columns.sender or columns.receiver)
-        if filled := may_be_matrix and with_zeros(table, kind, columns.header):
-            table, layout = filled
-        else:
-            layout = find_layout(table, kind, columns.header, columns.sender, columns.receiver)
-        if layout.kind == "edges":
-            entries = read_edge_list(table, layout, columns, decimal)
-        else:
-            _refuse_columns(columns, kind)
-            entries = read_matrix_table(table, layout, columns.header, decimal)
-    if filled and not (layout.header and layout.row_names):
-        names = "row" if layout.header else "column" if layout.row_names else None
-        beside = f", and the first {names} holds the names" if names else ""
-        entries.notes.append(f"blanks are zeros, even whole rows and columns of them{beside}")
-    if titles := [" ".join(cells) for _, cells in table.head[: layout.start]]:
-        line = table.head[layout.start][0]
+    with as_table(source, options.encoding) as table:
+        shape = judge(table, options)
+        if shape.kind == "matrix":
+            options.refuse_for_matrix()
+        entries = (read_matrix if shape.kind == "matrix" else read_edge_list)(table, shape, options)
+    if titles := [" ".join(cells) for _, cells in table.head[: shape.titles]]:
+        line = table.head[shape.titles][0]
         entries.notes.append(f"skipped the title above line {line}, {titles[-1].strip()[:40]!r}")
     if any(map(_SAYS_UNDIRECTED.match, titles)):
         entries.undirected = np.ones(len(entries.weight), dtype=bool)
     return entries
-
-
-def _refuse_columns(columns: Columns, kind: str | None) -> None:
-    for option, given in (
-        ('layout="edges"', kind == "edges"),
-        ("sender=...", columns.sender),
-        ("receiver=...", columns.receiver),
-        ("weight=...", columns.weight),
-        ("weight=False", columns.weight is False),
-        ("where=...", columns.where),
-        ("signs=... that names no column of neurons=...", columns.transmitter),
-    ):
-        if given:
-            raise ValueError(f"this is a matrix, and {option} is for edge lists")
-
-
-def _settle_found_transmitters(entries: Entries) -> None:
-    if (entries.weight < 0).any():
-        entries.transmitters = None
-        entries.notes.append("the weights have signs, so the column of transmitters is ignored")
-    else:
-        entries.notes.append('signed by the column of transmitters; signs="weights" ignores it')

@@ -1,13 +1,11 @@
 """Signs from transmitters."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
 from ._cells import trim
-
-UNKNOWN = ("keep", "negative", "drop")
 
 # Each name and its other spellings. Glutamate is negative, as is the convention for the fly.
 _SPELLINGS = {
@@ -24,6 +22,7 @@ _SPELLINGS = {
 }
 _NAMES = {other: name for name, others in _SPELLINGS.items() for other in others}
 _SIGNS = {"ach": 1, "+": 1, "gaba": -1, "glut": -1, "gly": -1, "his": -1, "-": -1}
+_FATES = {"keep": "keep their sign in the file", "negative": "are negative", "drop": "are dropped"}
 
 
 def _canonical(transmitter: str) -> str:
@@ -31,53 +30,44 @@ def _canonical(transmitter: str) -> str:
     return _NAMES.get(name, name)
 
 
-def sign_table(overrides: Mapping[str, int] | None) -> dict[str, int]:
-    for name, sign in (overrides or {}).items():
-        if sign not in (1, -1):
-            raise ValueError(f"the sign of {name!r} must be +1 or -1; got {sign!r}")
-    return _SIGNS | {_canonical(name): int(sign) for name, sign in (overrides or {}).items()}
+class Signs:
+    """The convention with the caller's changes, and the fate of an edge of unknown sign."""
 
+    def __init__(self, changes: Mapping[str, int] | None, unknown: str | None) -> None:
+        for name, sign in (changes or {}).items():
+            if sign not in (1, -1):
+                raise ValueError(f"the sign of {name!r} must be +1 or -1; got {sign!r}")
+        self._changes = {_canonical(name): int(sign) for name, sign in (changes or {}).items()}
+        self._unknown = unknown or "keep"
+        self.counts: dict[str, int] = {}  # of the transmitters without a sign
 
-def describe_glutamate(names: Iterable[str], overrides: Mapping[str, int] | None) -> list[str]:
-    """Only the fly's convention makes it negative, so a user who did not choose is told."""
-    if "glut" in map(_canonical, overrides or ()) or "glut" not in map(_canonical, set(names)):
-        return []
-    return [
-        "glutamate is taken as inhibitory, as in the fly; "
-        'for a vertebrate pass transmitter_signs={"GLUT": +1}'
-    ]
+    def look_up(
+        self, names: list[str], codes: np.ndarray, what: str, notes: list[str]
+    ) -> np.ndarray:
+        """The sign of each ``names[code]``, or 0 if it has none."""
+        table, canonical = _SIGNS | self._changes, list(map(_canonical, names))
+        signs = np.array([table.get(name, 0) for name in canonical], dtype=np.int8)
+        counts = np.bincount(codes, minlength=len(names))
+        unknown: Counter[str] = Counter()
+        for code in np.flatnonzero(counts * (signs == 0)):
+            unknown[trim(names[code]).upper()] += int(counts[code])
+        self.counts = dict(sorted(unknown.items(), key=lambda item: (-item[1], item[0])))
+        shown = [f"{n:,} {repr(name) if name else 'blank'}" for name, n in self.counts.items()]
+        notes.append(
+            f"the sign is unknown for {unknown.total():,} of {len(codes):,} {what} "
+            f"({', '.join(shown[:6] + ['...'] * (len(shown) > 6))}); "
+            f"their edges {_FATES[self._unknown]}"
+            if unknown
+            else f"the sign is known for all {len(codes):,} {what}"
+        )
+        if "glut" in canonical and "glut" not in self._changes:
+            notes.append(
+                "glutamate is taken as inhibitory, as in the fly; "
+                'for a vertebrate pass transmitter_signs={"GLUT": +1}'
+            )
+        return signs.take(codes)
 
-
-def look_up_signs(
-    names: list[str], codes: np.ndarray, table: dict[str, int]
-) -> tuple[np.ndarray, dict[str, int]]:
-    """The sign of each ``names[code]``, 0 if it has none, and the counts of those with none."""
-    counts = np.bincount(codes, minlength=len(names))
-    signs = np.array([table.get(_canonical(name), 0) for name in names], dtype=np.int8)
-    unknown: Counter[str] = Counter()
-    for name, sign, count in zip(names, signs, counts, strict=True):
-        if not sign and count:
-            unknown[trim(name).upper()] += int(count)
-    return signs.take(codes), dict(sorted(unknown.items(), key=lambda item: (-item[1], item[0])))
-
-
-def apply_signs(weights: np.ndarray, signs: np.ndarray, unknown: str | None) -> np.ndarray:
-    signed = np.copysign(weights, signs)
-    at = np.flatnonzero(signs == 0)
-    signed[at] = {"negative": -signed[at], "drop": 0.0}.get(unknown or "keep", weights[at])
-    return signed
-
-
-def describe_unknown(counts: dict[str, int], total: int, what: str, unknown: str | None) -> str:
-    if not counts:
-        return f"the sign is known for all {total:,} {what}"
-    shown = [
-        f"{count:,} {name!r}" if name else f"{count:,} blank" for name, count in counts.items()
-    ]
-    fate = {"negative": "are made negative", "drop": "are dropped"}.get(
-        unknown or "keep", "keep the sign they have in the file"
-    )
-    return (
-        f"the sign is unknown for {sum(counts.values()):,} of {total:,} {what} "
-        f"({', '.join(shown[:6] + ['...'] * (len(shown) > 6))}); their edges {fate}"
-    )
+    def apply(self, weights: np.ndarray, signs: np.ndarray) -> np.ndarray:
+        signed, at = np.copysign(weights, signs), np.flatnonzero(signs == 0)
+        signed[at] = {"keep": weights[at], "negative": -signed[at], "drop": 0.0}[self._unknown]
+        return signed

@@ -17,14 +17,14 @@ import scipy.io
 from scipy import sparse
 
 from .._support import atomic_path, require
-from ._arrow_files import write_arrow
-from ._cells import are_plain, defuse, read_name
-from ._matrix_header import CORNERS
-from ._network import LAYOUTS, ORIENTATIONS, Network, check_choice, numbered_labels
-from ._sheet import MAX_SHEET_ROWS, write_sheet
-from ._source import ARRAY_SUFFIXES, ARROW_SUFFIXES, format_of
-from ._units import sort_labels
-from ._variables import METADATA, VERSION
+from ._cells import are_plain, defuse, read_name, sort_labels
+from ._headings import CORNERS
+from ._network import Network, numbered_labels
+from ._options import check_choices
+from .formats._arrow_files import write_arrow
+from .formats._sheet import MAX_SHEET_ROWS, write_sheet
+from .formats._source import ARRAY_SUFFIXES, ARROW_SUFFIXES, format_of
+from .formats._variables import METADATA, VERSION
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
 _SUFFIXES = (*_DELIMITERS, ".xlsx", *ARROW_SUFFIXES, *ARRAY_SUFFIXES)
@@ -87,19 +87,18 @@ def write_checked(network: Network, path: Path, layout: str) -> None:
             defuse(label) if suffix in _DELIMITERS or label[0] == "'" else label
             for label in network.labels
         ]
-        if suffix in ARROW_SUFFIXES:
-            if layout == "edges":
-                *ends, weights = _edges(matrix, list(network.labels))
-                write_arrow(file, suffix, _EDGE_HEADER, cells, ends, [weights])
-            else:
-                header, units = [CORNERS[network.rows], *cells], np.arange(len(cells))
-                write_arrow(file, suffix, header, cells, [units], list(matrix.T.toarray("C")))
-            return
         if layout == "edges":
-            table = _edge_rows(matrix, list(network.labels), cells)
+            header, columns = _EDGE_HEADER, _edges(matrix, list(network.labels))
+            table = _edge_rows(columns, cells)
         else:
-            table = _matrix_rows(matrix, cells if labels else None, network.rows)
-        if suffix == ".xlsx":
+            header = [CORNERS[network.rows], *cells]
+            # So few bare rows could pass for an edge list.
+            table = _matrix_rows(matrix, header if labels or len(cells) <= 3 else [])
+        if suffix in ARROW_SUFFIXES:
+            if layout == "matrix":
+                columns = [np.arange(len(cells)), *matrix.T.toarray("C")]
+            write_arrow(file, suffix, header, cells, columns)
+        elif suffix == ".xlsx":
             write_sheet(file, table)
         else:
             _write_text(file, table, _DELIMITERS[suffix])
@@ -124,8 +123,7 @@ def check_path(path: Path) -> None:
 def check_output(network: Network, path: Path, layout: str | None) -> str:
     """Refuse what cannot be written, before any work. Returns the layout to write."""
     check_path(path)
-    check_choice("layout", layout, LAYOUTS)
-    check_choice("rows", network.rows, ORIENTATIONS)
+    check_choices(layout=layout, rows=network.rows)
     suffix, size = format_of(path), len(network.labels)
     if network.matrix.shape != (size, size) or not size:
         raise ValueError(f"got {size:,} labels for a matrix of shape {network.matrix.shape}")
@@ -182,10 +180,9 @@ def _edges(matrix: sparse.csr_array, labels: list[str]) -> list[np.ndarray]:
     return [np.concatenate(pair) for pair in pairs]
 
 
-def _edge_rows(matrix: sparse.csr_array, labels: list[str], cells: list[str]) -> Iterator[Cells]:
+def _edge_rows(edges: list[np.ndarray], cells: list[str]) -> Iterator[Cells]:
     yield _EDGE_HEADER
-    senders, receivers, weights = _edges(matrix, labels)
-    names = np.array(cells, dtype=object)
+    (senders, receivers, weights), names = edges, np.array(cells, dtype=object)
     for start in range(0, len(weights), _CHUNK):
         part = slice(start, start + _CHUNK)
         columns = names[senders[part]], names[receivers[part]], weights[part].tolist()
@@ -199,13 +196,10 @@ def _dense_rows(matrix: sparse.csr_array) -> Iterator[np.ndarray]:
         yield row
 
 
-def _matrix_rows(matrix: sparse.csr_array, cells: list[str] | None, rows: str) -> Iterator[Cells]:
-    if cells is None and matrix.shape[0] <= 3:  # so few bare rows could pass for an edge list
-        cells = numbered_labels(matrix.shape[0])
-    if cells:
-        yield [CORNERS[rows], *cells]
-    for unit, row in enumerate(_dense_rows(matrix)):
-        yield [cells[unit], *row.tolist()] if cells else row.tolist()
+def _matrix_rows(matrix: sparse.csr_array, header: list[str]) -> Iterator[Cells]:
+    yield from [header] if header else ()
+    for unit, row in enumerate(_dense_rows(matrix), 1):
+        yield [*header[unit : unit + 1], *row.tolist()]
 
 
 def _write_text(file: IO[bytes], table: Iterator[Cells], delimiter: str) -> None:

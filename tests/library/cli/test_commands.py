@@ -113,6 +113,14 @@ def test_a_sparse_matrix_with_an_index_and_transmitters(summarise, tmp_path, cou
     np.testing.assert_array_equal(np.sign(back.matrix.toarray()), signs)
 
 
+def test_ways_past_a_stack_and_its_missing_weights(run, summarise, counts):
+    np.save("stack.npy", [np.where(counts, counts, np.nan)] * 2)
+    assert "--key '[0,:,:]'" in run("inspect stack.npy")[2]
+    assert "--missing zero" in run("inspect stack.npy --key '[0,:,:]'")[2]
+    summary = summarise("inspect stack.npy --key '[0,:,:]' --missing zero")
+    assert summary["edges"] == np.count_nonzero(counts)
+
+
 @pytest.mark.parametrize("flag", ["--drop-self-loops", "--where type=chemical"])
 def test_ways_past_self_loops(summarise, flag):
     assert "--drop-self-loops" in summarise("inspect loops.csv")["warnings"][0]

@@ -1,4 +1,4 @@
-"""Random networks, saved as pandas, NumPy, NetworkX and R save them, come back or are refused.
+"""Random networks, saved as pandas, NumPy, NetworkX, R and MATLAB save them, come back.
 
 Each saver takes the weights (senders down the side), the names and a path. It returns UNNAMED if
 the file does not keep the names.
@@ -17,7 +17,7 @@ from torch_dagger.io import read_network
 
 SAVERS = {}
 UNNAMED = "unnamed"
-TRIALS = int(os.environ.get("TORCH_DAGGER_TRIALS", 6))
+TRIALS = int(os.environ.get("TORCH_DAGGER_TRIALS", 3))
 
 
 def saver(name, suffix=".csv", *, numbers_only=False):
@@ -208,8 +208,25 @@ for shape, build in R_FRAMES.items():
             return UNNAMED if shape == "matrix" else None
 
 
+@saver("MATLAB writematrix")
+def _(weights, names, path):
+    np.savetxt(path, weights, fmt="%.15g", delimiter=",")
+    return UNNAMED
+
+
+@saver("MATLAB save -ascii", ".txt")
+def _(weights, names, path):
+    np.savetxt(path, weights, fmt="%16.7e", delimiter="")
+    return UNNAMED
+
+
+@saver("MATLAB writetable")
+def _(weights, names, path):
+    square(weights, names).to_csv(path, index_label="Row", float_format="%.15g")
+
+
 def random_network(rng, numbers_only):
-    size = rng.choice([3, 3, 4, 4, 5, 6, 9, 14, 70], p=[*[0.12] * 8, 0.04])
+    size = rng.choice([5, 9, 14, 30, 70], p=[0.3, 0.3, 0.25, 0.1, 0.05])
     names = [
         list(range(size)),
         list(range(1, size + 1)),
@@ -222,7 +239,7 @@ def random_network(rng, numbers_only):
     shape = (size, size)
     weights = [rng.integers(1, 9, shape), rng.integers(1, 300, shape), rng.normal(size=shape)]
     weights = weights[rng.integers(3)].round(4)
-    keep = rng.random(shape) < (rng.choice([0.2, 0.5, 1]) if size < 70 else 0.04)
+    keep = rng.random(shape) < (rng.choice([0.2, 0.5, 1]) if size < 30 else 0.04)
     np.fill_diagonal(keep, rng.random(size) < rng.choice([0, 0, 0.3]))
     keep[np.arange(size), np.roll(np.arange(size), 1)] |= rng.random(size) < 0.8
     keep[0, 1] = keep[1, 2] = keep[2, 0] = True

@@ -41,6 +41,7 @@ SAME = {
     "title above spaces": "Synapses from pre to post\n" + CLEAN.replace(",", " "),
     "no header": BODY,
     "title and no header": "My worm\n" + BODY,
+    "a wider title and no header": "Worm,adult,all synapses,counted twice\n" + BODY + "NA,NA,0\n",
     "comment and no header": "# made by hand\n" + BODY.replace(",", " "),
     "commented header": "# " + CLEAN.replace(",", " "),
     "unicode minus": CLEAN.replace("-", "−"),

@@ -15,7 +15,7 @@ import scipy.io
 from pyarrow import feather, parquet
 from scipy import sparse
 
-from torch_dagger.io import _graph_files, _network, read_network, write_network
+from torch_dagger.io import read_network, write_network
 
 RING = {("ka", "kb"): 2, ("kb", "kc"): 3, ("kc", "ka"): 4}
 BOTH_WAYS = RING | {(b, a): weight for (a, b), weight in RING.items()}
@@ -242,9 +242,10 @@ TOO_LARGE = {
 
 @pytest.mark.parametrize("content", TOO_LARGE.values(), ids=TOO_LARGE)
 def test_limits_hold_for_what_a_file_unpacks_to(read, monkeypatch, content):
-    monkeypatch.setattr(_network, "MAX_ENTRIES", 1000)
-    monkeypatch.setattr(_network, "MAX_BYTES", 100_000)
-    monkeypatch.setattr(_graph_files, "MAX_GRAPH_BYTES", 100_000)
+    limits = {"MAX_ENTRIES": 1000, "MAX_BYTES": 100_000, "MAX_PARSED_BYTES": 100_000}
+    for module in [sys.modules[name] for name in sys.modules if name.startswith("torch_dagger.io")]:
+        for name in limits.keys() & vars(module):
+            monkeypatch.setattr(module, name, limits[name])
     with pytest.raises(ValueError, match="past the limit"):
         read(content)
 

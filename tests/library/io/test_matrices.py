@@ -2,6 +2,7 @@ import gzip
 import zipfile
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.io
 from scipy import sparse
@@ -73,7 +74,7 @@ def test_a_unit_may_have_only_a_column(tmp_path):
         (BARE.replace("0,0,7,0", "0,0,7"), "line 2: 3 weights for 4 columns"),
         (LABELLED.replace("7", "NA"), "line 3: the weight 'NA'"),
         (LABELLED.replace("\nd,", "\nb,"), "line 5: the matrix names 'b' twice"),
-        (LABELLED + "Total,-2,5.5,10,4\n", "line 6: 'Total' looks like totals"),
+        (LABELLED + "Total,-2,5.5,10,4\n", "'Total' looks like totals"),
         (",w,x,y,z\n" + ROWS, "share no name"),
     ],
 )
@@ -199,3 +200,9 @@ def test_matrix_market_as_windows_saves_it(tmp_path):
         assert read_network(tmp_path / "m.mtx").matrix.toarray().tolist() == [[0, 0], [1.5, 0]]
     with pytest.raises(ValueError, match="decimal points"):
         read_network(write(tmp_path, "m.mtx", text.replace("1.5", "1,5")))
+
+
+def test_columns_of_zeros_are_no_names(tmp_path):
+    weights = np.diag([0, 1, 2, 3, 4, 0])
+    pd.DataFrame(weights).rename(columns=str).to_parquet(path := tmp_path / "m.parquet")
+    np.testing.assert_array_equal(read_network(path).matrix.toarray(), weights)

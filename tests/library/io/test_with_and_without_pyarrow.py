@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from torch_dagger.io import _arrow, _blocks, _table, _text
+from torch_dagger.io.formats import _arrow, _table, _text
 
 HEADER = ["pre", "post", "weight", "type", "nt"]
 ODD_CELLS = [
@@ -57,8 +57,8 @@ def test_untidy_tables_read_the_same(read, monkeypatch):
             slow.setattr(_table.Batch, "_as_integers", lambda batch, column: None)
             expected = outcome(read, content, options)
         with monkeypatch.context() as fast:
-            fast.setattr(_blocks, "_FIRST_BLOCK", 9)
-            fast.setattr(_blocks, "_BLOCK", int(rng.integers(100, 900)))
+            fast.setattr(_text, "_FIRST_BLOCK", 9)
+            fast.setattr(_text, "_BLOCK", int(rng.integers(100, 900)))
             fast.setattr(_text, "_WORTH_ARROW", 0)
             fast.setattr(_arrow, "_WORTH_HASHING", 0)
             fast.setattr(_text, "parse_lines", parse_lines)

@@ -8,16 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from ._cells import listing, looks_numeric, read_text, trim
-from ._headings import heading, is_unnamed, require_column
-from ._table import Batch
-
-Where = Mapping[str, object]
+from .._cells import listing, looks_numeric, read_text, trim
+from .._headings import heading, is_unnamed, require_column
+from ..formats._table import Batch
 
 _MAX_KINDS = 20
 _KIND = re.compile(r"type|kind|class|category|dataset|layer|stage|directed|direction")
 _OF_ONE_END = re.compile(r"^(pre|post|source|target|from|to|nt)|(pre|post|source|target)$")
-_PLACES = ("neuropil", "roi")  # Codex and neuPrint split a pair by region, to be summed
+_PLACES = ("neuropil", "roi", "roiinfo")  # Codex and neuPrint split a pair by region, to be summed
 _CHEMICAL = ("chemical", "chem", "send", "s", "sp")
 _UNDIRECTED = ("undirected", "mutual")
 _BOTH_WAYS = {"directed": ("false", "0", "no"), "undirected": ("true", "1", "yes")}
@@ -26,7 +24,7 @@ _BOTH_WAYS = {"directed": ("false", "0", "no"), "undirected": ("true", "1", "yes
 class RowFilter:
     """Keeps the rows that ``where`` asks for."""
 
-    def __init__(self, header: list[str], where: Where | None) -> None:
+    def __init__(self, header: list[str], where: Mapping[str, object] | None) -> None:
         self._tests = [
             (require_column(header, name), name, _wanted(values), set[str]())
             for name, values in (where or {}).items()
@@ -63,59 +61,48 @@ class RowKinds:
 
     def __init__(self, header: list[str], sample: list[list[str]], spare: list[int]) -> None:
         self._header = header
-        self._directions: set[int] = set()
+        self.directions: set[int] = set()
         self.counts: dict[int, Counter[str]] = {}
         for column in spare:
             name = heading(header[column])
-            cells = [row[column] for row in sample if column < len(row) and row[column]]
-            if name in _PLACES or _OF_ONE_END.search(name):
-                continue
-            if _KIND.search(name) or not (
-                is_unnamed(header[column]) or any(map(looks_numeric, cells))
-            ):
+            has_numbers = any(looks_numeric(row[column]) for row in sample if column < len(row))
+            is_kind = _KIND.search(name) or not (is_unnamed(header[column]) or has_numbers)
+            if is_kind and not (name in _PLACES or _OF_ONE_END.search(name)):
                 self.counts[column] = Counter()
 
     def watch(self, batch: Batch, kept: np.ndarray | slice) -> np.ndarray:
         """Count the kept rows' values, and return which of those rows are undirected."""
         undirected = np.zeros(len(batch.lines), dtype=bool)[kept]
-        for column, counts in self.counts.items():
-            if len(counts) > _MAX_KINDS:
-                continue
+        for column, counts in list(self.counts.items()):
             cells = batch.text(column)[kept]
             rows = np.bincount(cells.codes, minlength=len(cells.values))
             for code in np.flatnonzero(rows)[: 10 * _MAX_KINDS]:
                 counts[trim(cells.values[code])] += int(rows[code])
             marks = _BOTH_WAYS.get(heading(self._header[column]).removeprefix("is"), ())
-            if marks or not self._kinds(column).isdisjoint(_UNDIRECTED):
-                self._directions.add(column)
+            if marks or any(kind.casefold() in _UNDIRECTED for kind in counts):
+                self.directions.add(column)
                 both = [trim(cell).casefold() in (*marks, *_UNDIRECTED) for cell in cells.values]
                 undirected |= np.array(both)[cells.codes]
+            if len(counts) > _MAX_KINDS:
+                del self.counts[column]
         return undirected
 
-    @property
-    def columns(self) -> set[int]:
-        return {column for column, counts in self.counts.items() if len(counts) <= _MAX_KINDS}
-
-    @property
-    def telling(self) -> set[int]:
-        """The columns that give the direction, or that a note is about."""
-        return self._directions | {at for at in self.columns if len(self._kinds(at)) > 1}
-
-    def _kinds(self, column: int) -> set[str]:
-        return {kind.casefold() for kind in self.counts[column]}
-
-    def notes(self, chosen: set[int]) -> list[str]:
-        notes = []
-        for column in sorted(self.telling - self._directions - chosen):
-            name, counts = self._header[column], self.counts[column]
+    def notes(self, unheeded: list[int]) -> list[str]:
+        """What became of these columns."""
+        notes, ignored = [], []
+        for column in (column for column in unheeded if column not in self.directions):
+            name, counts = self._header[column], self.counts.get(column, Counter())
+            if len(set(map(str.casefold, counts))) < 2:
+                ignored += [name] * bool(name)
+                continue
             chemical = [kind for kind in sorted(counts) if kind.casefold() in _CHEMICAL]
-            values = (
-                json.dumps(chemical[0] if len(chemical) == 1 else chemical) if chemical else "..."
-            )
-            shown = ", ".join(f"{counts[kind]:,} {kind[:40]!r}" for kind in sorted(counts))
+            values = chemical and json.dumps(chemical[0] if len(chemical) == 1 else chemical)
+            shown = ", ".join(f"{counts[kind]:,} {kind[:250]!r}" for kind in sorted(counts))
             notes.append(
                 f"the rows are of several types in {name!r} ({shown}), and all are included; "
-                f"where={{{json.dumps(name, ensure_ascii=False)}: {values}}} keeps "
-                + ("the chemical synapses" if chemical else "one type")
+                f"where={{{json.dumps(name, ensure_ascii=False)}: {values or '...'}}} "
+                + ("keeps the chemical synapses" if chemical else "keeps one type")
             )
+        if ignored:
+            notes.append(f"ignored the column{'s' * (len(ignored) > 1)} {listing(ignored)}")
         return notes

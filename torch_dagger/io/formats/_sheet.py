@@ -1,16 +1,19 @@
 """Worksheets, through openpyxl."""
 
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO, Any
 
-from .._support import require
-from ._cells import cell_text, listing
+from ..._support import require
+from .._cells import cell_text, listing
+from .._network import MAX_BYTES, MAX_PARSED_BYTES, check_limit, check_size
 from ._table import Row, Table, peek
 
 MAX_SHEET_ROWS = 1_048_576
+_SHEET = re.compile(r"xl/(worksheets/[^/]*$|pivotCache/|calcChain)")
 
 
 @contextmanager
@@ -19,7 +22,13 @@ def open_sheet(file: IO[bytes], name: str | None) -> Iterator[Table]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which we do not read
         try:
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            for part in zipfile.ZipFile(file).infolist():  # all but the sheets are parsed whole
+                is_whole = part.filename.endswith((".xml", ".rels")) and not _SHEET.match(
+                    part.filename
+                )
+                limit = MAX_PARSED_BYTES if is_whole else MAX_BYTES
+                check_limit(part.file_size, limit, f"bytes in {part.filename!r}")
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
             tables = {sheet.title: peek(_rows(sheet), typed=True) for sheet in book.worksheets}
             if name is None:
                 names = [n for n, t in tables.items() if any(len(c) > 1 for _, c in t.head)]
@@ -27,7 +36,7 @@ def open_sheet(file: IO[bytes], name: str | None) -> Iterator[Table]:
             else:
                 names = [n for n in tables if n.strip().casefold() == name.strip().casefold()]
             if len(names) != 1:
-                raise ValueError(f"choose one of the sheets {listing(tables)} with key=...")
+                raise ValueError(f"choose one of the sheets {listing(tables, 100)} with key=...")
             yield tables[names[0]]
         except (zipfile.BadZipFile, KeyError, SyntaxError) as error:
             raise ValueError(f"this is no .xlsx workbook, or a damaged one ({error})") from error
@@ -35,9 +44,10 @@ def open_sheet(file: IO[bytes], name: str | None) -> Iterator[Table]:
 
 def _rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs declare too few rows, which would cut the table
+    count = 0
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        if line > MAX_SHEET_ROWS:
-            raise ValueError(f"the sheet is past the limit of {MAX_SHEET_ROWS:,} rows")
+        check_limit(line, MAX_SHEET_ROWS, "or more rows in a sheet")
+        check_size(0, count := count + len(values))
         yield line, [cell_text(value) for value in values or (None, None)]
 
 

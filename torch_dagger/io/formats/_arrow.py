@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ._cells import cell_text
+from .._cells import cell_text
 from ._table import Batch, Cells, encode
 
 _MAX_THREADS = 4

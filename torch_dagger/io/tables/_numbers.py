@@ -5,12 +5,14 @@ import re
 
 import numpy as np
 
-from ._cells import LineError, looks_numeric, trim
-from ._table import Batch
+from .._cells import LineError, StoredNumber, is_missing, looks_numeric, trim
+from .._options import Options
+from ..formats._table import Batch, Table
 
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+\-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+\-]?[1-9]\d{0,2}(_\d{3})+(\.\d*)?")
 _CACHE_SIZE = 100_000
+MISSING = 'pass missing="zero" to take such weights as no edge'
 
 
 class NumberReader:
@@ -20,10 +22,10 @@ class NumberReader:
     The delimiter is evidence too: semicolons go with decimal commas, and commas with points.
     """
 
-    def __init__(self, decimal: str | None, delimiter: str | None) -> None:
+    def __init__(self, table: Table, options: Options) -> None:
         self.known: dict[str, float] = {}
-        self._decimal = decimal
-        self._delimiter = delimiter
+        self.missing_is_zero = options.missing == "zero"
+        self._decimal, self._delimiter = options.decimal, table.delimiter
         self._first: dict[str, str] = {}
         self._proven: set[str] = set()
         self._has_counts = False
@@ -33,7 +35,8 @@ class NumberReader:
             self._has_counts |= bool(counts[kept].any())
             return counts[kept].astype(float)
         # Once the point is settled as the decimal mark, any parser will do.
-        floats = batch.floats(column, from_text=self._decimal == "." or "." in self._proven)
+        is_point = self._decimal == "." or "." in self._proven
+        floats = batch.floats(column, from_text=is_point)
         if floats is not None and np.isfinite(floats[kept]).all():
             return floats[kept]
         return batch.text(column)[kept].read(self.read, self.known, float)
@@ -41,23 +44,26 @@ class NumberReader:
     def read(self, cell: str, line: int) -> float:
         text = trim(cell).replace("−", "-")
         try:
-            value = math.nan if "_" in text else float(self._with_point(text, line))
+            value = math.nan if "_" in text else float(self._with_point(cell, text, line))
         except ValueError:
             value = math.nan
         if not math.isfinite(value):
-            grouped = looks_numeric(text) and text.count(",") + text.count(".") > 1
-            advice = 'if it has thousands marks, pass decimal="." or decimal=","'
-            raise LineError(
-                line,
-                f"the weight {text[:40]!r} is not a finite number; "
-                + (advice if grouped else "correct it, or write 0 for no edge"),
-            )
+            is_gap = not text or is_missing(text)
+            if is_gap and self.missing_is_zero:
+                return 0.0
+            advice = MISSING if is_gap else "correct it, or write 0 for no edge"
+            if looks_numeric(text) and text.count(",") + text.count(".") > 1:
+                advice = 'if it has thousands marks, pass decimal="." or decimal=","'
+            raise LineError(line, f"the weight {text[:40]!r} is not a finite number; {advice}")
         self._has_counts |= text.isdigit() and value != 0
         if len(self.known) < _CACHE_SIZE:
             self.known[cell] = value
         return value
 
-    def _with_point(self, text: str, line: int) -> str:
+    def _with_point(self, cell: str, text: str, line: int) -> str:
+        if isinstance(cell, StoredNumber):
+            self._proven.add(".")
+            return text
         if self._decimal:
             thousands = "," if self._decimal == "." else "."
             text = text.replace(thousands, "_").replace(",", ".")

@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
-from ._cells import UNDECODED, LineError, are_plain, listing, read_name, trim, whole_id
-from ._headings import IDS, TRANSMITTERS, find_column, heading, is_unnamed
-from ._open import FilePath, open_table
-from ._table import Cells, Table
+from .._cells import UNDECODED, LineError, are_plain, listing, read_name, trim, whole_id
+from .._headings import IDS, TRANSMITTERS, find_column, heading, is_unnamed
+from ..formats import as_table
+from ..formats._source import FilePath, open_source
+from ..formats._table import Table
 
 _SIDES = re.compile(r"left|right")
 _LONGEST_FIXED = 100  # in an array of fixed width, one long remark would widen every cell
@@ -18,7 +19,7 @@ _LONGEST_FIXED = 100  # in an array of fixed width, one long remark would widen 
 
 def transmitter_column(path: FilePath, signs: str | None, encoding: str | None) -> str | None:
     """The heading of the table's column of transmitters, if it has one."""
-    with open_table(path, encoding) as table:
+    with open_source(path) as source, as_table(source, encoding) as table:
         _, header = _find_header(table, signs)
         column = find_column(header, [signs] if signs else TRANSMITTERS)
     return None if column is None else header[column]
@@ -28,25 +29,28 @@ def read_neurons(
     path: FilePath, signs: str | None, labels: list[str], encoding: str | None, notes: list[str]
 ) -> dict[str, np.ndarray]:
     """Each column's cell for each unit. A unit's rows may differ, except in ``signs``."""
-    with open_table(path, encoding) as table:
-        header, units, lines, cells = _rows_of_units(table, signs, labels)
-        first = np.full(len(labels), -1)
-        found, places = np.unique(units, return_index=True)
+    with open_source(path) as source, as_table(source, encoding) as table:
+        header, (units, lines, *cells) = _rows_of_units(table, signs, labels)
+        first, (found, places) = np.full(len(labels), -1), np.unique(units, return_index=True)
         first[found] = places
-        later = np.flatnonzero(first[units] != np.arange(len(units)))
-        columns = {}
+        later, columns = np.flatnonzero(first[units] != np.arange(len(units))), {}
         for name, texts in zip(header, cells, strict=True):
-            pairs = zip(later, texts[later], texts[first[units[later]]], strict=True)
-            clash = next((p for p in pairs if p[1].casefold() != p[2].casefold()), None)
-            if clash and name:
-                fault = "{!r} has {!r}, but had {!r} too".format(
-                    labels[units[clash[0]]], *clash[1:]
-                )
+            if not name or name in columns:
+                continue
+            kept = np.append(texts, "")[first]
+            clashes = (at for at in later if texts[at].casefold() != kept[units[at]].casefold())
+            for at in islice(clashes, 1):
+                fault = f"{labels[units[at]]!r} has {texts[at]!r}, but had {kept[units[at]]!r} too"
                 if name == signs:
-                    raise LineError(lines[clash[0]], fault)
+                    raise LineError(lines[at], fault)
                 notes.append(f"in the column {name!r}, {fault}; each unit keeps its first row")
-            if name and name not in columns:
-                columns[name] = _as_text(np.append(texts, "")[first], name, notes)
+            if UNDECODED.search("".join(distinct := set(kept))):
+                notes.append(
+                    f"the column {name!r} is not UTF-8; give its code page as encoding=..."
+                )
+                kept[:] = [UNDECODED.sub("\ufffd", text) for text in kept]
+            longest = max(map(len, distinct))
+            columns[name] = kept.astype(f"U{longest or 1}") if longest <= _LONGEST_FIXED else kept
     return columns
 
 
@@ -83,53 +87,30 @@ def _find_header(table: Table, signs: str | None) -> tuple[int, list[str]]:
     return start, header
 
 
-def _rows_of_units(
-    table: Table, signs: str | None, labels: list[str]
-) -> tuple[list[str], np.ndarray, np.ndarray, list[np.ndarray]]:
-    """The header; and for the rows that name a unit, their units, their lines and their cells."""
-    start, header = _find_header(table, signs)
-    width = max(len(header), *(len(cells) for _, cells in table.head[start:]))
+def _rows_of_units(table: Table, signs: str | None, labels: list[str]) -> tuple[list[str], list]:
+    """The header; and of the rows that name a unit, their units, their lines and each column."""
+    (start, header), finder = _find_header(table, signs), _unit_finder(labels)
     id_columns = _id_columns(header, header.index(signs) if signs in header else None)
-    finder = _unit_finder(labels)
     if not signs and header[id_columns[0]] in finder:
         raise LineError(table.head[start][0], "the table has no header; add one, such as id,type")
 
-    def find_units(ids: Cells) -> np.ndarray:
-        if are_plain(ids.values):
-            return np.array([finder.get(name, -1) for name in ids.values])[ids.codes]
-        return ids.read(
-            lambda cell, line: (
-                finder.get(whole_id(read_name(cell, line)), -1) if trim(cell) else -1
-            ),
-            finder,
-            int,
-        )
+    def find_unit(cell: str, line: int) -> int:
+        return finder.get(whole_id(read_name(cell, line)), -1) if trim(cell) else -1
 
-    seen: list[str] = []
-    parts = []
-    for batch in table.batches_from(start + 1, width, range(len(header))):
+    parts, width = [], max(len(header), *(len(cells) for _, cells in table.head[start:]))
+    for batch in table.batches_after(start + 1, width, range(len(header))):
         columns = [batch.text(column) for column in range(len(header))]
-        texts = [np.array(list(map(trim, cells.values)), dtype=object) for cells in columns]
-        for column in id_columns:
-            seen = seen or columns[column].values
-            units = find_units(columns[column])
-            kept = units >= 0
-            cells = (text[cells.codes[kept]] for text, cells in zip(texts, columns, strict=True))
-            parts.append((units[kept], batch.lines[kept], *cells))
+        cleaned = (c.values if are_plain(c.values) else [*map(trim, c.values)] for c in columns)
+        texts = [np.array(v, dtype=object)[c.codes] for v, c in zip(cleaned, columns, strict=True)]
+        for ids in (columns[at] for at in id_columns):
+            if are_plain(ids.values):
+                units = np.array([finder.get(name, -1) for name in ids.values])[ids.codes]
+            else:
+                units = ids.read(find_unit, finder, int)
+            parts.append([values[units >= 0] for values in (units, batch.lines, *texts)])
+    seen = ("".join(cells[id_columns[0] :][:1]) for _, cells in table.head[start + 1 :])
     _check_names_a_unit(any(len(part[0]) for part in parts), seen, labels)
-    units, lines, *rest = map(np.concatenate, zip(*parts, strict=True))
-    return header, units, lines, rest
-
-
-def _as_text(texts: np.ndarray, name: str, notes: list[str]) -> np.ndarray:
-    distinct = set(texts.tolist())
-    if UNDECODED.search("".join(distinct)):
-        notes.append(
-            f'the column {name!r} is not UTF-8; name its code page, as in encoding="cp1252"'
-        )
-        texts[:] = [UNDECODED.sub("\ufffd", text) for text in texts]
-    longest = max(map(len, distinct))
-    return texts.astype(f"U{longest or 1}") if longest <= _LONGEST_FIXED else texts
+    return header, list(map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _unit_finder(labels: list[str]) -> dict[str, int]:

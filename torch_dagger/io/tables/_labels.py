@@ -1,27 +1,21 @@
 """Files that name the units of a bare matrix."""
 
 import os
+import re
 from collections.abc import Iterable
-from itertools import islice
+from itertools import groupby, islice, zip_longest
 from pathlib import Path
 from typing import Any
 
-from ._cells import (
-    LineError,
-    are_ids,
-    are_plain,
-    listing,
-    looks_numeric,
-    read_name,
-    whole_id,
-    whole_ids,
-)
-from ._headings import IDS, find_column, is_count
-from ._network import Entries, numbered_labels
+from .._cells import LineError, are_ids, are_plain, looks_numeric, read_name, whole_id, whole_ids
+from .._headings import IDS, find_column, is_count
+from .._network import Entries, numbered_labels
+from ..formats import as_table
+from ..formats._source import FilePath, open_source
+from ..formats._table import Row, Table, trimmed
 from ._neurons import header_position
-from ._open import FilePath, as_table, opened
-from ._table import Row, Table, trimmed
 
+_COORDINATES = re.compile(r"(^|\s)[-+−\d.,eE]*\d\s+[-+−.]*\d|\s[-+−]?\d*[.,]\d|\s[-−]\d")
 _POSITIONS = ("index", "idx", "row", "matrix_index", "position")
 _DEFAULT_HEADERS = (["0"], ["x"], ["V1"], ["", "0"], ["", "x"], ["", "V1"])  # of pandas and R
 
@@ -41,13 +35,13 @@ def given_labels(
     if is_inside and labels in entries.name_lists:
         return entries.name_lists[str(labels)]
     path, member = (archive, os.fspath(labels)) if is_inside and archive else (labels, None)
-    with opened(path, member) as source, as_table(source, encoding, spaces=False) as table:
+    with open_source(path, member) as source, as_table(source, encoding, spaces=False) as table:
         return read_labels(table, entries.size)
 
 
 def read_labels(table: Table, size: int) -> list[str]:
     """Names, one to a line or all on one; or a table of them, perhaps with their positions."""
-    filled = ((line, row) for line, cells in table.rows_from(0) if (row := trimmed(cells)))
+    filled = ((line, row) for line, cells in table.rows_after(0) if (row := trimmed(cells)))
     rows = list(islice(filled, 2 * size + 20))
     if len(rows) == 1 and size > 1:
         line, cells = rows[0]
@@ -59,19 +53,14 @@ def read_labels(table: Table, size: int) -> list[str]:
     header = [] if start is None else rows[start][1]
     rows = rows[0 if start is None else start + 1 :]
     if start is None and len(rows) == size + 1:
-        raise ValueError(
-            f"one name too many; if {listing(rows[0][1])} is a header, call the names 'id'"
-        )
+        raise ValueError(f"one name too many; if {rows[0][1]} is a header, call the names 'id'")
     if len(rows) != size:
         count = f"{len(rows):,}{' or more' * (next(filled, None) is not None)}"
         raise ValueError(f"{count} names for a matrix of {size:,} units")
 
     width = max(len(cells) for _, cells in rows)
     header = [""] * (width - len(header) == 1 and table.quoted) + header  # R's row numbers
-    columns = [
-        [cells[at] if at < len(cells) else "" for _, cells in rows]
-        for at in range(max(width, len(header)))
-    ]
+    columns = [list(c[1:]) for c in zip_longest(header, *(row for _, row in rows), fillvalue="")]
     position, name = find_column(header, _POSITIONS), find_column(header, IDS)
     if name is None:
         name, position = _guess_columns(columns, position)
@@ -83,33 +72,32 @@ def read_labels(table: Table, size: int) -> list[str]:
 
 
 def _split_off_numbers(rows: list[Row]) -> list[Row]:
-    """Part ``V1 12.5 -3 40`` and ``7 V1`` at their spaces, but leave ``area 17`` whole."""
+    """Part ``V1 12.5 -3 40 left`` and ``7 V1`` at their numbers, but leave ``area 17`` whole."""
     if len(rows) < 2 or any(len(cells) > 1 or " " not in cells[0] for _, cells in rows[1:]):
         return rows
-    words = [cells[0].replace('"', "").split() for _, cells in rows]
-    body = words[1:]
-    tail = 0
-    while all(len(row) > tail + 1 and looks_numeric(row[-tail - 1]) for row in body):
-        tail += 1
-    lead = int(is_count([row[0] for row in words]) or is_count([row[0] for row in body]))
-    if tail == 1 and not lead and all(row[-1].isdigit() for row in body):
+    words = [" ".join(cells).replace('"', "").split() or [""] for _, cells in rows]
+    lead = is_count([row[0] for row in words]) or is_count([row[0] for row in words[1:]])
+    if not (lead or all(_COORDINATES.search(cells[0]) for _, cells in rows[1:])):
         return rows
-    return [
-        (line, [*row[:lead], " ".join(row[lead : len(row) - tail]), *row[len(row) - tail :]])
-        if len(row) > lead + tail
-        else (line, row)
-        for (line, _), row in zip(rows, words, strict=True)
-    ]
+    # Numbers that only some lines have belong to their names.
+    common = min(min(sum(map(looks_numeric, row)), len(row) - 1) for row in words[1:]) - lead
+    return [(line, _parted(row, lead, common)) for (line, _), row in zip(rows, words, strict=True)]
+
+
+def _parted(words: list[str], lead: bool, count: int) -> list[str]:
+    """The lead and the last ``count`` numbers as cells, and the words between them joined."""
+    numbers = [at for at, word in enumerate(words) if at >= lead and looks_numeric(word)]
+    apart = {*range(lead), *numbers[len(numbers) - count :]}
+    groups = groupby(range(len(words)), lambda at: at in apart and at + 1)
+    return [" ".join(words[at] for at in g) for _, g in groups] if len(numbers) >= count else words
 
 
 def _guess_columns(columns: list[list[str]], position: int | None) -> tuple[int, int | None]:
     """The columns of the names and of their positions, where no heading tells."""
     others = [at for at in range(len(columns)) if at != position]
     if position is None and len(others) > 1:
-        counts = [
-            at for at in others if are_ids(columns[at]) and is_count(sorted(columns[at], key=float))
-        ]
-        position = counts[0] if counts else None
+        ids = (at for at in others if are_ids(columns[at]))
+        position = next((at for at in ids if is_count(sorted(columns[at], key=float))), None)
         others = [at for at in others if at != position]
     words = [at for at in others if not all(map(looks_numeric, columns[at]))]
     distinct = [at for at in words if len(set(columns[at])) == len(columns[at])]

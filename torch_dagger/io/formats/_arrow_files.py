@@ -7,12 +7,12 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._support import require
+from ..._support import require
+from .._cells import cell_text, lines_called
+from .._headings import role_of
+from .._network import MAX_BYTES, check_limit, check_size
 from ._arrow import ArrowBatch
-from ._cells import cell_text, lines_called
-from ._headings import role_of
-from ._network import check_bytes, check_size
-from ._table import HEAD_ROWS, Batch, Row, Table, trimmed
+from ._table import HEAD_ROWS, Batch, Row, Slow, Table, trimmed
 
 _BATCH_ROWS = 2**20
 _PYTHON_CELLS = 2**15
@@ -41,7 +41,7 @@ def _open_parquet(file: IO[bytes]) -> tuple[Any, int, Parts]:
     reader = parquet.ParquetFile(file, pre_buffer=False)
     schema, about = reader.schema_arrow, reader.metadata
     for group in range(about.num_row_groups):
-        check_bytes(about.row_group(group).total_byte_size, "a group of rows")
+        check_limit(about.row_group(group).total_byte_size, MAX_BYTES, "bytes in a group of rows")
 
     def parts(columns: list[int], rows: int) -> Iterator[Any]:
         names = [schema.names[column] for column in columns]
@@ -78,7 +78,7 @@ def _check_unpacked_size(file: IO[bytes]) -> None:
     for message in ipc.MessageReader.open_stream(file):
         words = np.frombuffer(message.body or b"", np.uint64)
         sizes = words[:-1][np.isin(words[1:].astype(np.uint32), _FRAMES)]
-        check_bytes(int(sizes[sizes < 2**40].sum()), "a batch of rows")
+        check_limit(int(sizes[sizes < 2**40].sum()), MAX_BYTES, "bytes in a batch of rows")
 
 
 def _table(schema: Any, count: int, parts: Parts) -> Table:
@@ -105,7 +105,7 @@ def _table(schema: Any, count: int, parts: Parts) -> Table:
                 line += 1
                 yield line, [cell_text(v) for v in ((ids[line - 1], *values) if ids else values)]
 
-    def batches(width: int, used: Collection[int]) -> Iterator[Batch]:
+    def batches(width: int, used: Collection[int], slow: Slow) -> Iterator[Batch]:
         columns, done = sorted(used), 0
         for part in parts([order[column] for column in columns], _BATCH_ROWS):
             _check_ids_are_exact(part)
@@ -132,17 +132,12 @@ def _check_ids_are_exact(part: Any) -> None:
 
 
 def write_arrow(
-    file: IO[bytes],
-    suffix: str,
-    header: list[str],
-    names: list[str],
-    units: list[np.ndarray],
-    weights: list[np.ndarray],
+    file: IO[bytes], suffix: str, header: list[str], names: list[str], columns: list
 ) -> None:
-    """Write columns of ``units``, each by its name, and then columns of ``weights``."""
+    """A column of whole numbers stands for those of the ``names``."""
     import pyarrow as pa
     from pyarrow import feather, parquet
 
     text = pa.array(names, pa.large_string())
-    table = pa.table([*(text.take(column) for column in units), *weights], names=header)
+    table = pa.table([text.take(c) if c.dtype.kind == "i" else c for c in columns], names=header)
     (parquet.write_table if suffix == ".parquet" else feather.write_feather)(table, file)

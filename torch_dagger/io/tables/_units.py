@@ -4,16 +4,10 @@ import unicodedata
 
 import numpy as np
 
-from ._arrow import factorize
-from ._cells import read_name, whole_ids
-from ._network import Entries, check_size
-from ._table import Batch
-
-
-def sort_labels(labels: list[str]) -> list[str]:
-    """Ids that are whole numbers by value, then the other names."""
-    numbers = sorted(sorted(filter(str.isdigit, labels)), key=len)
-    return numbers + sorted(name for name in labels if not name.isdigit())
+from .._cells import read_name, sort_labels, whole_ids
+from .._network import Entries, check_size
+from ..formats._arrow import factorize
+from ..formats._table import Batch
 
 
 class Units:

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
-from ._cells import LineError, are_plain, trim
+from .._cells import LineError, are_plain, looks_numeric, trim
 
 Row = tuple[int, list[str]]
 Rows = list[list[str]]
@@ -79,8 +80,8 @@ class Batch:
         return None
 
 
-# Given the table's width and the columns in use.
-Batches = Callable[[int, Collection[int]], Iterator[Batch]]
+Slow = Callable[[Iterable[Row]], Iterator[Batch]]
+Batches = Callable[[int, Collection[int], Slow], Iterator[Batch]]  # given the width and the columns
 
 
 @dataclass
@@ -90,30 +91,40 @@ class Table:
     head: list[Row]
     rest: Iterator[Row]
     raw: list[Row]  # the head as it is written, with the blank rows that have cells
-    delimiter: str | None = ","  # None for runs of spaces
+    delimiter: str | None = "\t"  # None for runs of spaces
     indent: int = 0  # blank columns to the left of everything
     bulk: Batches | None = None  # a faster way to ``rest``
     headed: bool = False  # the format says that the first row names the columns
     typed: bool = False  # the format tells text from numbers, so that "12.0" is a name
     quoted: bool = False  # the rows start with a quote, as R's do
 
-    @property
-    def width(self) -> int:
-        """Of the head's narrowest row, before its blank end was trimmed."""
-        return min(len(cells) for _, cells in self.raw if not is_blank(cells)) - self.indent
-
-    def rows_from(self, start: int) -> Iterator[Row]:
-        return chain(self.head[start:], self.unindented(self.rest))
-
-    def batches_from(self, start: int, width: int, used: Collection[int]) -> Iterator[Batch]:
-        yield from batched(self.head[start:], width, used)
-        if self.bulk and not self.indent:
-            yield from self.bulk(width, used)
-        else:
-            yield from batched(self.unindented(self.rest), width, used)
-
-    def unindented(self, rows: Iterator[Row]) -> Iterator[Row]:
+    def rows_after(self, count: int, *, to_end: bool = True) -> Iterator[Row]:
+        """The rows as they are written, below the first ``count`` of the head."""
+        raw = [row for row in self.raw if not count or row[0] > self.head[count - 1][0]]
+        rows = chain(raw, self.rest if to_end else ())
         return ((line, cells[self.indent :]) for line, cells in rows) if self.indent else rows
+
+    def batches_after(
+        self, count: int, columns: int, used: Collection[int], *, remarks: bool = False
+    ) -> Iterator[Batch]:
+        """A row wider than the others has spilled, unless it goes on with ``remarks``."""
+        written = (len(cells) for _, cells in self.rows_after(count, to_end=False))
+        width = max(columns, min(written, default=0))
+
+        def fit(cells: list[str], line: int) -> list[str]:
+            spills = not remarks or any(map(looks_numeric, cells[columns : columns + 1]))
+            if spills and not is_blank(cells[columns:]):
+                raise LineError(
+                    line,
+                    f"{len(cells)} cells, where the table has {columns} columns; "
+                    "quote any name or number that holds the delimiter",
+                )
+            return cells[:width] + [""] * (width - len(cells))
+
+        slow = partial(_batched, width=width, used=used, fit=fit)
+        bulk = None if self.indent else self.bulk
+        yield from slow(self.rows_after(count, to_end=bulk is None))
+        yield from bulk(width, used, slow) if bulk else ()
 
 
 def is_blank(cells: Iterable[str]) -> bool:
@@ -150,7 +161,7 @@ def encode(cells: Sequence[str], lines: np.ndarray) -> Cells:
     return Cells(list(codes), np.fromiter(map(codes.get, cells), np.int32, len(cells)), lines)
 
 
-def batched(rows: Iterable[Row], width: int, used: Collection[int]) -> Iterator[Batch]:
+def _batched(rows: Iterable[Row], width: int, used: Collection[int], fit: Any) -> Iterator[Batch]:
     rows = iter(rows)
     while True:
         lines: list[int] = []
@@ -158,7 +169,7 @@ def batched(rows: Iterable[Row], width: int, used: Collection[int]) -> Iterator[
         fault = None
         try:
             for line, cells in islice(rows, _BATCH_ROWS):
-                flat += cells if len(cells) == width else _fitted(cells, line, width)
+                flat += cells if len(cells) == width else fit(cells, line)
                 lines.append(line)
         except LineError as error:
             fault = error  # after the rows above it, whose own faults come first
@@ -168,13 +179,3 @@ def batched(rows: Iterable[Row], width: int, used: Collection[int]) -> Iterator[
             raise fault
         if len(lines) < _BATCH_ROWS:
             return
-
-
-def _fitted(cells: list[str], line: int, width: int) -> list[str]:
-    if not is_blank(cells[width:]):
-        raise LineError(
-            line,
-            f"{len(cells)} cells, where the table has {width} columns; "
-            "quote any name or number that holds the delimiter",
-        )
-    return cells[:width] + [""] * (width - len(cells))

@@ -2,13 +2,15 @@
 
 import json
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ._cells import are_ids, cell_text, listing
-from ._network import ORIENTATIONS, Entries, check_size
+from .._cells import are_ids, cell_text, listing
+from .._network import Entries, check_size
+from .._options import CHOICES
 
 # Names and orientation travel beside the matrix as JSON, under this key or in this comment.
 METADATA = "torch_dagger"
@@ -17,13 +19,14 @@ NAME_KEYS = ("labels", "names")
 _NAMING = re.compile(r"(?i:name|label)|(^|[._]|root|body|sk)(?i:ids?)$")
 
 
-def check_shape(shape: tuple[int, ...], entries: int) -> None:
-    check_size(max(shape, default=0), entries)
+def check_square(shape: tuple[int, ...], name: str = "") -> None:
+    check_size(max(shape, default=0), 0)
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
         hint = "; save an edge list as CSV" * (shape[1:] in ((2,), (3,)))
-        raise ValueError(
-            f"a network's matrix must be square and not empty; got shape {shape}{hint}"
-        )
+        for at in (at for at in range(1, len(shape)) if shape[at - 1] == shape[at] > 1):
+            index = ",".join(":" if axis in (at - 1, at) else "0" for axis in range(len(shape)))
+            hint = f'; choose one matrix of the stack, as in key="{name}[{index}]"'
+        raise ValueError(f"the matrix must be square and not empty; got shape {shape}{hint}")
 
 
 def to_entries(matrix: Any, metadata: str | None = None) -> Entries:
@@ -39,14 +42,11 @@ def to_entries(matrix: Any, metadata: str | None = None) -> Entries:
         weight = matrix[row, column]
     entries = Entries(matrix.shape[0], row, column, weight.astype(float))
     entries.drop_missing_diagonal()
-    for at in np.flatnonzero(~np.isfinite(entries.weight))[:1]:
-        place = f"[{entries.row[at]}, {entries.column[at]}]"
-        raise ValueError(f"the entry {place} is {entries.weight[at]}; use 0 for no edge")
     if metadata is not None:
         stated = json.loads(metadata)
         if stated["version"] > VERSION:
             raise ValueError("a later torch-dagger wrote this file; upgrade to read it")
-        entries.rows = stated["rows"] if stated["rows"] in ORIENTATIONS else None
+        entries.rows = stated["rows"] if stated["rows"] in CHOICES["rows"] else None
     return entries
 
 
@@ -54,16 +54,26 @@ def is_square(shape: tuple[int, ...]) -> bool:
     return len(shape) == 2 and shape[0] == shape[1] > 1
 
 
-def choose(shapes: dict[str, tuple[int, ...]], key: str | None) -> str:
-    if key is None:
+def choose(
+    shapes: dict[str, tuple[int, ...]], key: str | None, load: Callable[[str], Any]
+) -> tuple[str, Any]:
+    """The name of the array and its matrix. A key such as ``w[:,:,0]`` takes one of a stack."""
+    key, _, index = (key, "", "") if key in shapes else (key or "").partition("[")
+    if not key:
         names = [name for name, shape in shapes.items() if is_square(shape)] or list(shapes)
     else:
-        names = [key] if key in shapes else [n for n in shapes if n.endswith(f".{key}")]
+        names = [key] if key in shapes else [name for name in shapes if name.endswith(f".{key}")]
     if not shapes:
         raise ValueError("the file holds no numeric array")
     if len(names) != 1:
-        raise ValueError(f"choose one of the arrays {listing(shapes)} with key=...")
-    return names[0]
+        raise ValueError(f"choose one of the arrays {listing(shapes, 100)} with key=...")
+    name, axes = names[0], re.findall(r":|\d+", index)
+    places = tuple(slice(None) if axis == ":" else int(axis) for axis in axes)
+    try:
+        check_square(np.broadcast_to(False, shapes[name])[places].shape, name)
+    except IndexError as error:
+        raise ValueError(f"{error}; indices start at 0") from None
+    return name, load(name)[places] if places else load(name)
 
 
 def as_names(key: str, value: Any) -> list[str] | None:
@@ -77,7 +87,7 @@ def as_names(key: str, value: Any) -> list[str] | None:
     if value.dtype.kind in "US":
         return [name.strip() for name in value.ravel().astype(str).tolist()]
     if value.dtype.kind in "iuf" and _NAMING.search(key):
-        names = [cell_text(number) for number in value.ravel().tolist()]
+        names = [str(cell_text(number)) for number in value.ravel().tolist()]
         return names if are_ids(names) else None
     return None
 

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import os
 import re
 import zipfile
 from collections.abc import Iterator
@@ -11,9 +12,10 @@ from importlib import import_module
 from pathlib import Path, PurePath
 from typing import IO, Any
 
-from ._cells import listing
-from ._network import check_bytes
+from .._cells import listing
+from .._network import MAX_BYTES, check_limit
 
+FilePath = str | os.PathLike[str]
 ARRAY_SUFFIXES = (".npy", ".npz", ".mtx", ".mat")
 GRAPH_SUFFIXES = (".graphml", ".gml", ".net", ".edgelist")
 ARROW_SUFFIXES = (".parquet", ".feather")
@@ -98,21 +100,22 @@ def format_of(path: PurePath) -> str:
 
 
 @contextmanager
-def open_source(path: Path, key: str | None = None) -> Iterator[Source]:
-    """The content decides the format, whatever the file's name."""
+def open_source(path: FilePath, key: str | None = None) -> Iterator[Source]:
+    """The content decides the format. Complaints start with the path, as several are read."""
     with ExitStack() as stack:
         try:
-            source = _recognise(stack.enter_context(open(path, "rb")), path, key, stack)
-            if source.format == ".zip":
-                source = _open_member(source, stack)
-            yield source
+            file = stack.enter_context(open(Path(path).expanduser(), "rb"))
+            source = _recognise(file, Path(path), key, stack)
+            yield _open_member(source, stack) if source.format == ".zip" else source
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from error
         except Exception as error:
             from_unpacker = type(error).__module__ in ("zlib", "_lzma", "zipfile")
             # The system's own errors have a number; those of gzip and bz2 have none.
             is_short = isinstance(error, EOFError | OSError) and not getattr(error, "errno", None)
             if not (from_unpacker or is_short):
                 raise
-            raise ValueError(f"the file is damaged or cut short ({error})") from error
+            raise ValueError(f"{path}: the file is damaged or cut short ({error})") from error
 
 
 def find_encoding(start: bytes, given: str | None) -> str:
@@ -178,12 +181,9 @@ def _open_member(source: Source, stack: ExitStack) -> Source:
     if not chosen and len(names) == 1 and format_of(PurePath(names[0])) != ".csv":
         chosen, key = names, source.key
     if len(chosen) != 1:
-        raise ValueError(
-            f"choose one of the members {listing(names)} with key=..."
-            if names
-            else "the zip is empty"
-        )
-    check_bytes(archive.getinfo(chosen[0]).file_size, f"the member {chosen[0]!r}")
+        choice = f"choose one of the members {listing(names, 100)} with key=..."
+        raise ValueError(choice if names else "the zip is empty")
+    check_limit(archive.getinfo(chosen[0]).file_size, MAX_BYTES, f"bytes in {chosen[0]!r}")
     try:
         file = io.BufferedReader(archive.open(chosen[0]))  # type: ignore[type-var]
     except RuntimeError as error:  # a password, or a method that Python lacks

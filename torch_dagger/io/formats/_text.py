@@ -1,24 +1,27 @@
 """Tables of text. The csv module defines how they read; pyarrow takes the plain stretches."""
 
+import codecs
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator
+from collections import deque
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain, islice
 from typing import IO, Any
 
+from .._cells import LineError, split_words, trim
 from ._arrow import arrow_threads, parse_lines
-from ._blocks import read_blocks, worked_ahead
-from ._cells import LineError, trim
-from ._table import HEAD_ROWS, Batch, Row, Table, batched, peek
+from ._table import HEAD_ROWS, Batch, Row, Slow, Table, peek
 
+_FIRST_BLOCK, _BLOCK, _MAX_LINE = 2**16, 2**22, 2**26
 _WORTH_ARROW = 2**19  # a shorter text is read before pyarrow would be imported
 _OUR_START = re.compile(r'"pre"(.)"post"\1"weight"\n"|"pre/post"|"post/pre"|"id","index"\n"')
 
 
 def read_text_table(file: IO[bytes], encoding: str, *, spaces: bool) -> Table:
     """With ``spaces`` false, a line without a delimiter is one cell."""
-    text = _Text(read_blocks(file, encoding))
+    text = _Text(_read_blocks(file, encoding))
     sample = text.look_ahead()
     delimiter = _find_delimiter([line for line in sample if line[0] not in "#%"] or sample)
     text.delimiter = delimiter or (_single_space(sample) if spaces else "\t")
@@ -50,7 +53,7 @@ class _Text:
         return list(filter(trim, sample.values()))
 
     def rows(self, *, to_block_end: bool = False) -> Iterator[Row]:
-        split: Iterator[list[str]] = map(_split_at_spaces, self._lines())
+        split: Iterator[list[str]] = map(split_words, self._lines())
         if self.delimiter:
             padded = self.delimiter != " "
             split = csv.reader(self._lines(), delimiter=self.delimiter, skipinitialspace=padded)
@@ -68,25 +71,24 @@ class _Text:
         except csv.Error as error:
             raise LineError(line, f"{error}; is a quote left open?") from error
 
-    def batches(self, width: int, used: Collection[int]) -> Iterator[Batch]:
-        yield from batched(self.rows(to_block_end=True), width, used)
-        columns = sorted(used)
+    def batches(self, width: int, used: Collection[int], slow: Slow) -> Iterator[Batch]:
+        yield from slow(self.rows(to_block_end=True))
 
         def parse(block: bytes) -> Batch | None:
             plain = _is_plain(block, self.delimiter)
-            return parse_lines(block, self.delimiter or " ", width, columns) if plain else None
+            return parse_lines(block, self.delimiter or " ", width, sorted(used)) if plain else None
 
         blocks: Iterator[bytes] = (block for block, _ in self._blocks)
         first = next(blocks, b"")
         blocks = chain([first], blocks)
         threads = len(first) >= _WORTH_ARROW and arrow_threads()
         self._blocks = (
-            worked_ahead(blocks, parse, threads) if threads else ((b, None) for b in blocks)
+            _worked_ahead(blocks, parse, threads) if threads else ((b, None) for b in blocks)
         )
         for block, batch in self._blocks:
             if batch is None:
                 self._start(block)
-                yield from batched(self.rows(to_block_end=True), width, used)
+                yield from slow(self.rows(to_block_end=True))
             else:
                 batch.lines += self._line
                 self._line += len(batch.lines)
@@ -108,18 +110,44 @@ class _Text:
             self._start(following[0])
 
 
+def _read_blocks(file: IO[bytes], encoding: str) -> Iterator[bytes]:
+    """Blocks of whole lines, in UTF-8."""
+    decoder = codecs.getincrementaldecoder(encoding)("surrogateescape")
+    left, size = b"", _FIRST_BLOCK
+    while data := file.read(size):
+        if encoding != "utf-8":
+            data = decoder.decode(data).encode(errors="surrogateescape")
+        # A last CR may be half of a CRLF.
+        end = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1
+        if end:
+            yield b"".join([left, memoryview(data)[:end]])
+        left, size = data[end:] if end else left + data, _BLOCK
+        if len(left) >= _MAX_LINE:
+            raise ValueError(f"a line is past the limit of {_MAX_LINE:,} characters")
+    if left := left + decoder.decode(b"", True).encode(errors="surrogateescape"):
+        yield left + b"\n"
+
+
+def _worked_ahead(
+    blocks: Iterator[bytes], work: Callable[[bytes], Any], threads: int
+) -> Iterator[tuple[bytes, Any]]:
+    """Each block, with the result of ``work`` on it."""
+    waiting: deque[tuple[bytes, Future]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for block in blocks:
+            waiting.append((block, pool.submit(work, block)))
+            if len(waiting) > threads:
+                block, future = waiting.popleft()
+                yield block, future.result()
+        yield from ((block, future.result()) for block, future in waiting)
+
+
 def _is_plain(data: bytes, delimiter: str | None) -> bool:
     """Whether pyarrow, which knows no padding, would split these lines as we do."""
     if delimiter:
         return b'"' not in data or b' "' not in data
     odd = (b"  ", b"\n ", b"\r ", *(bytes([byte]) for byte in b'"\t\v\f\x1c\x1d\x1e\x1f'))
     return data.isascii() and data[:1] != b" " and not any(mark in data for mark in odd)
-
-
-def _split_at_spaces(line: str) -> list[str]:
-    if '"' in line:
-        return [a or b for a, b in re.findall(r'"([^"]*)"|(\S+)', line)]
-    return line.split()
 
 
 def _unquoted(line: str) -> str:

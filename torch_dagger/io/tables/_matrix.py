@@ -1,0 +1,261 @@
+"""Matrices written out as tables, with or without names. Only their nonzeros are held."""
+
+import math
+import re
+from array import array
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._cells import (
+    TRUTHS,
+    LineError,
+    are_ids,
+    is_missing,
+    is_word,
+    listing,
+    looks_numeric,
+    read_name,
+    trim,
+    whole_ids,
+)
+from .._headings import CORNERS, is_count, is_unnamed, role_of
+from .._network import Entries, check_size
+from .._options import Options
+from ..formats._table import Table, trimmed
+from ._numbers import NumberReader
+from ._shape import Shape, spelling
+from ._totals import check_one_sided, drop_totals, sums_up
+
+
+@dataclass
+class _Row:
+    """What is kept of a row, beside its weights."""
+
+    line: int
+    first: str  # its name, or else its first weight
+    filled: int  # how many weights it has, up to the last that is not blank
+    given: int  # how many of them are not blank
+    written: int  # and with the blanks after that
+    missing: str | None = None  # the text of its NaN
+
+
+def read_matrix(table: Table, shape: Shape, options: Options) -> Entries:
+    line, named = table.head[shape.titles][0], shape.names is not None
+    start = shape.titles + bool(shape.header)
+    top = shape.header and trimmed(shape.header[shape.data])
+    corner = "".join(shape.header[shape.names :][:1]) if shape.header and named else ""
+    if shape.titles and top and named and table.head[start:]:
+        title = table.head[start][1][shape.names :]
+        if len(title) == 1 and title[0] not in top:  # pandas gives the rows' title its own line
+            corner, start = title[0], start + 1
+    numbers = NumberReader(table, options)
+    entries, rows = _read_rows(table, shape, start, top, numbers)
+    rows, width = _without_padding(table, shape, entries, rows, top)
+    side = [row.first for row in rows] if named else None
+    if side is None and options.header in (None, "row"):
+        top, side = _take_ids(entries, rows, width, top, table.head[shape.titles][1])
+        width -= side is not None
+
+    top = top and [read_name(cell, line) for cell in top]
+    side = side and [read_name(name, row.line) for name, row in zip(side, rows, strict=True)]
+    if not table.typed:
+        names = whole_ids([*(top or ()), *(side or ())])
+        top, side = top and names[: len(top)], side and names[len(top or ()) :]
+    if options.header in ("row", "column") and top and side:
+        top, side = (top, None) if options.header == "row" else (None, side)
+    for names, lines in ((top or [], [line] * width), (side or [], [row.line for row in rows])):
+        if len(set(names)) < len(names):
+            at = names.index(name := Counter(names).most_common(1)[0][0], names.index(name) + 1)
+            raise LineError(lines[at], f"the matrix names {name!r} twice; rename or merge the two")
+
+    entries.size, entries.labels, entries.rows = width, side or top, _stated_rows(corner)
+    if top and side:
+        top, side = _match_sides(entries, side, top, None if options.header == "both" else corner)
+    elif len(rows) != width:
+        raise ValueError(_not_square(line, len(rows), width, entries))
+    for row in entries.row[np.isnan(entries.weight) & (entries.row != entries.column)][:1]:
+        numbers.read(rows[row].missing or "", rows[row].line)  # which raises
+    entries.drop_missing_diagonal()
+    if entries.labels and corner not in CORNERS.values():
+        drop_totals(entries, {names[-1] for names in (top, side) if names})
+    if top and side and (one_sided := ({*top} ^ {*side}) & {*(entries.labels or ())}):
+        # A pivot table, which titles its rows as senders or receivers, holds nothing but units.
+        if options.header != "both" and not entries.rows:
+            check_one_sided(entries, one_sided)
+        entries.notes.append(
+            f"{len(one_sided):,} units have only a row or only a column: "
+            f"{listing(sorted(one_sided), 4)}"
+        )
+    if shape.names or shape.data.stop:
+        entries.notes.append("ignored the columns beside the weights and their names")
+    return entries
+
+
+def _read_rows(
+    table: Table, shape: Shape, start: int, top: list[str] | None, numbers: NumberReader
+) -> tuple[Entries, list[_Row]]:
+    numbers.known |= {"": 0.0, **TRUTHS}
+    rows: list[_Row] = []
+    counts, columns, weights = array("i"), array("i"), array("d")
+    for line, whole in table.rows_after(start):
+        cells = whole[shape.data]
+        row = _Row(line, trim("".join(whole[shape.names or 0 :][:1])), 0, 0, len(cells))
+        while cells and not trim(cells[-1]):
+            cells.pop()
+        if shape.names is None and not (cells or len(whole) > 1):
+            continue
+        if shape.names is not None and not (row.first and cells and looks_numeric(cells[0])):
+            is_echo = top and trimmed(cells) == top and (not row.first or is_word(cells[0]))
+            if is_echo or not (row.first or any(map(looks_numeric, trimmed(cells)))):
+                continue  # the names again, a blank row, or the titles of groups
+        if top is not None and len(cells) > len(top):
+            raise LineError(line, f"{len(cells)} weights for {len(top)} columns")
+        values = list(map(numbers.known.get, cells))
+        unread = [at for at, value in enumerate(values) if value is None] if None in values else []
+        for at in unread:
+            text = trim(cells[at])
+            is_gap = text == shape.mark or (is_missing(text) and not numbers.missing_is_zero)
+            if is_gap and row.missing is None:  # which may prove to be on the diagonal
+                row.missing, values[at] = text, math.nan
+            else:
+                values[at] = numbers.read(cells[at], line) if text else 0.0
+        dense = np.array(values, dtype=float)
+        nonzero = np.flatnonzero(dense)
+        counts.append(len(nonzero))
+        columns.extend(nonzero.tolist())
+        weights.extend(dense[nonzero].tolist())
+        row.filled, row.given = len(cells), len(cells) - cells.count("")
+        rows.append(row)
+        check_size(max(len(rows), len(cells)), len(weights))
+    numbers.finish()
+    if not any(row.filled or row.first for row in rows):
+        raise ValueError("there are no rows below the header")
+    places = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+    return Entries(len(rows), places, np.asarray(columns), np.asarray(weights)), rows
+
+
+def _without_padding(
+    table: Table, shape: Shape, entries: Entries, rows: list[_Row], top: list[str] | None
+) -> tuple[list[_Row], int]:
+    """The rows and the width. Blank ones are units if zeros are blank and they make a square."""
+    named, first = shape.names is not None, table.head[shape.titles][1]
+    filled = [row for row in rows if named or row.filled]
+    width = len(top) if top else max(row.filled for row in rows)
+    given = sum(row.given for row in rows)
+    places = (np.cumsum([named or row.filled > 0 for row in rows]) - 1)[entries.row]
+    # Zeros are blank unless some are written, other than an id, or only the diagonal is blank.
+    gaps = max(width - row.given for row in filled)
+    has_diagonal = (places - entries.column == len(filled) - width).any()
+    blanks = given <= len(entries.weight) + 1 and gaps > (width > 2 and not has_diagonal)
+    indent = 0 if top or named else table.indent
+
+    def is_square(rows: list[_Row], width: int) -> bool:
+        ids = first if len(rows) > width else [row.first for row in rows]
+        has_ids = not named and are_ids(ids) and (top or rows[0].first == first[0])
+        return len(rows) == width or (abs(len(rows) - width) == 1 and bool(has_ids))
+
+    whole = rows[rows.index(filled[0]) :] if shape.titles and not top else rows
+    frame = width if top else rows[0].written + indent
+    is_even = len({row.written for row in whole}) == 1 and not (indent and len(whole) != frame)
+    # Blanks on two sides of ids, or of a full first row and column, are a margin.
+    has_corner = not first[0] and width > 3 and all(first[1:] + [row.first for row in filled[1:]])
+    is_boxed = len(whole) > len(filled) and frame > width and (len(filled) != width or has_corner)
+    is_padded = is_square(filled, width) and (is_boxed or not blanks)
+    if is_even and is_square(whole, frame) and not is_padded:
+        entries.row -= len(rows) - len(whole)
+        entries.column += indent
+        if (len(whole), frame) != (len(filled), width):
+            entries.notes.append("blanks are zeros, even whole rows and columns of them")
+        return whole, frame
+    is_shifted = indent or whole[: len(filled)] != filled
+    if is_shifted and blanks and len(filled) == width and not (top or named or has_corner):
+        raise LineError(
+            rows[0].line,
+            "the blank rows or columns may be units without edges, or only padding; "
+            "write 0 for none, or delete the padding",
+        )
+    for row in filled if given == sum(row.filled for row in rows) else ():
+        if row.written < width:  # cut off, since this table leaves no zero blank
+            raise LineError(row.line, f"{row.filled} weights for {width} columns; write 0 for none")
+    entries.row = places
+    return filled, width
+
+
+def _take_ids(
+    entries: Entries, rows: list[_Row], width: int, top: list[str] | None, first: list[str]
+) -> tuple[list[str] | None, list[str] | None]:
+    """Take off a first row or column of numbers, if the shape shows that they are ids."""
+    firsts, last = [row.first for row in rows], len(rows) - 1
+    is_full = not top and len(first) == width
+    if is_full and last == width and are_ids(first) and not sums_up(entries, last, [last]):
+        entries.take(entries.row > 0)
+        entries.row -= 1
+        entries.notes.append(f"line {rows.pop(0).line} holds the units' ids, as the rest is square")
+        return first, None
+    if width == len(rows) + 1 and are_ids(firsts):
+        entries.take(entries.column > 0)
+        entries.column -= 1
+        entries.notes.append("the first column holds the units' ids, as the rest is square")
+        return top and top[1:], firsts
+    if is_full and width > 3 and first[1:] == firsts[1:] and are_ids(first[1:]):
+        # Every symmetric matrix has its first row down its side, but ids dwarf its weights.
+        weights = np.nan_to_num(entries.weight)
+        matrix, inner = entries.summed(weights), weights[(entries.row > 0) & (entries.column > 0)]
+        if (matrix != matrix.T).nnz or min(map(float, first[1:])) > 10 * inner.max(initial=0):
+            raise LineError(
+                rows[0].line,
+                'the first row and column are the same whole numbers; pass header="both" if they '
+                'are ids, or header="none" if they are weights',
+            )
+    return top, None
+
+
+def _stated_rows(corner: str) -> str | None:
+    """The orientation in a corner cell: the rows' own title, or one such as ``pre/post``."""
+    roles = [role_of(part) for part in re.split(r"[/\\]", corner)]
+    return roles[0] if len(roles) == 1 or set(roles) == set(CORNERS) else None
+
+
+def _match_sides(
+    entries: Entries, rows: list[str], columns: list[str], corner: str | None
+) -> tuple[list[str], list[str]]:
+    """Match columns to rows by name, and return the units' names along the top and the side.
+
+    A unit may have only a row or only a column. With no ``corner``, both sides are names.
+    """
+    units = {name: unit for unit, name in enumerate(rows)}
+    without_column = {name: spelling(name) for name in set(rows) - set(columns)}
+    counts = Counter(without_column.values())
+    spelled = {key: name for name, key in without_column.items() if counts[key] == 1}
+    names = [name if name in units else spelled.pop(spelling(name), name) for name in columns]
+    shared, is_square = len(units.keys() & names), len(rows) == len(columns)
+    one_counts = is_square and (is_count(rows) or is_count(columns)) and is_unnamed(corner or "")
+    if corner is not None and one_counts and not shared:
+        side, entries.labels = ("rows", rows) if is_count(columns) else ("columns", columns)
+        entries.notes.append(f"the {side} name the units, as the other side only counts")
+        return entries.labels, entries.labels
+    are_numbers = is_square and corner == "" and not any(map(is_word, rows + columns))
+    enough = len(rows) if one_counts else len(rows) / 2 if are_numbers else 1
+    if corner is not None and shared < enough:
+        ways = ['header="row" or header="column" if only that one names the units'] * is_square
+        ways += ['header="none" if these numbers are weights'] * are_numbers
+        ways += ['header="both" if the senders and the receivers really are different units']
+        raise ValueError(
+            f"the rows ({listing(rows, 3)}) and the columns ({listing(names, 3)}) share "
+            f"{'only some names' if shared else 'no name'}; pass {', or '.join(ways)}"
+        )
+    position = np.array([units.setdefault(name, len(units)) for name in names], dtype=np.int32)
+    entries.column, entries.labels, entries.size = position[entries.column], list(units), len(units)
+    return names, rows
+
+
+def _not_square(line: int, height: int, width: int, entries: Entries) -> str:
+    ends = entries.weight[entries.column < 2]
+    may_be_edges = height > width + 1 and ((ends >= 0) & (ends % 1 == 0)).all()
+    hint = 'if it is an edge list, pass layout="edges"' if may_be_edges else "write 0 for none"
+    return (
+        f"the matrix from line {line} has {height:,} rows and {width:,} columns, but must be "
+        f"square or name both its rows and its columns; {hint}"
+    )
