@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ._algorithm import Result, dagger, dagger_ring
     from ._hold import DaggerRNN, constrain_, unconstrain_
     from ._rate import RateRNN, SparseRateRNN
-    from .init import dagger_init_
+    from .init import dagger_init_, parameter_groups
 
 __version__ = "0.2.0"
 __all__ = [
@@ -27,6 +27,7 @@ __all__ = [
     "diagnostics",
     "init",
     "io",
+    "parameter_groups",
     "plot",
     "substrates",
     "unconstrain_",
@@ -43,6 +44,7 @@ _HOMES = {
     "dagger": "._algorithm",
     "dagger_init_": ".init",
     "dagger_ring": "._algorithm",
+    "parameter_groups": ".init",
     "unconstrain_": "._hold",
 }
 _old_paths.register()

@@ -7,15 +7,16 @@ from torch import Tensor, nn
 from torch.nn.utils.parametrizations import orthogonal
 
 from torch_dagger import DaggerRNN, RateRNN
-from torch_dagger.init import align_input_
+from torch_dagger.init import align_input_, dagger_module_
 
 from ._elman import ElmanRNN
 from ._inits import CHAINS, Init, initial_matrix
 from ._nnrnn import NonNormalRNN
 from ._recurrence import Activation
 
-Cell = Literal["rnn", "rate", "nnrnn", "orthogonal", "lstm"]
+Cell = Literal["rnn", "rate", "nnrnn", "orthogonal", "lstm", "gru"]
 
+_GATED = {"lstm": nn.LSTM, "gru": nn.GRU}
 _RATE_ACTIVATIONS: dict[str, Any] = {"tanh": "tanh", "relu": "relu", "elu": nn.functional.elu}
 
 
@@ -32,13 +33,25 @@ def build_network(
     input_scale: float,
     pattern: Tensor | None,
     dt: float,
+    length: int | None,
     initialize: bool,
 ) -> nn.Module:
     """A batch-first recurrent module that returns ``(states, last)``."""
-    _check_combination(cell, init, init_options, pattern, align_input)
-    if cell == "lstm":
-        return _lstm(input_size, hidden_size)
+    _check_combination(cell, init, init_options, pattern, align_input, length)
     network: Any = _bare_cell(cell, input_size, hidden_size, activation, dt)
+    ring = {"init": "ring", "length": length, **init_options}
+    if length is not None and pattern is None:
+        return dagger_module_(network, **ring) if initialize else network
+    if length is not None:
+        return (
+            DaggerRNN(network, mask=pattern.sign(), **ring)
+            if initialize
+            else _held(network, **ring)
+        )
+    if cell == "lstm":
+        network.bias_hh_l0[hidden_size : 2 * hidden_size] += 1  # start with the forget gate open
+    if cell in _GATED:
+        return network
     dynamics = "leaky" if cell == "rate" else "discrete"
     if initialize:
         init = "orthogonal" if cell == "orthogonal" else init
@@ -50,10 +63,13 @@ def build_network(
         return orthogonal(network, "weight_hh", orthogonal_map="cayley")
     if pattern is None:
         return network
-    if init != "ring":
-        return DaggerRNN(network, initialize=False)
-    wrapped = DaggerRNN(network, init="ring", initialize=False, **init_options)
-    wrapped._initialize = True  # the ring is there already, but reset_parameters is to make it anew
+    return _held(network, **ring) if init == "ring" else DaggerRNN(network, initialize=False)
+
+
+def _held(network: nn.Module, length: int | None, **ring: Any) -> DaggerRNN:
+    """A wrapper that skips the ring now, and makes it anew at a reset."""
+    wrapped = DaggerRNN(network, initialize=False, **ring)
+    wrapped._initialize, wrapped._length = True, length
     return wrapped
 
 
@@ -69,13 +85,29 @@ def _fill_input(network: Any, init: Init, align: bool, scale: float, dynamics: s
 
 
 def _check_combination(
-    cell: Cell, init: Init, options: dict[str, Any], pattern: Tensor | None, align_input: bool
+    cell: Cell,
+    init: Init,
+    options: dict[str, Any],
+    pattern: Tensor | None,
+    align_input: bool,
+    length: int | None,
 ) -> None:
     if cell not in get_args(Cell):
         raise ValueError(f"cell must be one of {get_args(Cell)}, got {cell!r}")
+    if length is not None:
+        if init != "ring" or align_input or cell in ("nnrnn", "orthogonal"):
+            raise ValueError(
+                "length needs init='ring', no align_input, and a cell of 'rnn', 'rate', 'lstm' or "
+                "'gru'"
+            )
+        return
+    if cell in _GATED and (pattern is not None or init == "ring"):
+        raise ValueError(
+            f"cell={cell!r} takes a pattern or a ring only with init='ring' and length"
+        )
     if pattern is not None and cell not in ("rnn", "rate"):
         raise ValueError(f"cell={cell!r} cannot keep a pattern; drop density, or use 'rnn'")
-    if cell in ("lstm", "orthogonal") and (init != "default" or options or align_input):
+    if cell in (*_GATED, "orthogonal") and (init != "default" or options or align_input):
         raise ValueError(f"cell={cell!r} has its own init; drop init, init_options and align_input")
     if init == "default" and options:
         raise ValueError(f"init='default' takes no init_options, got {options}; choose an init")
@@ -84,6 +116,8 @@ def _check_combination(
 def _bare_cell(
     cell: Cell, input_size: int, hidden_size: int, activation: Activation, dt: float
 ) -> nn.Module:
+    if cell in _GATED:
+        return _GATED[cell](input_size, hidden_size, batch_first=True)
     if cell != "rate":
         kind = NonNormalRNN if cell == "nnrnn" else ElmanRNN
         return kind(input_size, hidden_size, activation=activation)
@@ -93,9 +127,3 @@ def _bare_cell(
         )
     function = _RATE_ACTIVATIONS[activation]
     return RateRNN(input_size, hidden_size, dt=dt, activation=function, batch_first=True)
-
-
-def _lstm(input_size: int, hidden_size: int) -> nn.LSTM:
-    lstm: Any = nn.LSTM(input_size, hidden_size, batch_first=True)
-    lstm.bias_hh_l0[hidden_size : 2 * hidden_size] += 1  # start with the forget gate open
-    return lstm

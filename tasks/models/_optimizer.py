@@ -8,12 +8,22 @@ import torch
 from torch import nn
 from torch.optim.lr_scheduler import LambdaLR
 
+from torch_dagger import parameter_groups
+
 _ROTATIONS = ("network.skew", "network.parametrizations.weight_hh.original")
 
 
 def make_optimizer(
     model: nn.Module, settings: Mapping[str, Any], *, fused: bool
 ) -> torch.optim.Optimizer:
+    rate, length = settings["learning_rate"], settings.get("length")
+    groups = parameter_groups(model, length=length, lr=rate) if length else _groups(model, settings)
+    if settings["optimizer"] == "rmsprop":
+        return torch.optim.RMSprop(groups, lr=rate)
+    return torch.optim.Adam(groups, lr=rate, fused=fused or None)
+
+
+def _groups(model: nn.Module, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
     rate, named = settings["learning_rate"], dict(model.named_parameters())
     share = settings.get("recurrent_rate", 1.0)
     rotations = [named.pop(name) for name in _ROTATIONS if name in named]
@@ -24,10 +34,7 @@ def make_optimizer(
         {"params": recurrent, "lr": rate * share},
         {"params": rotations, "lr": rate * share * settings["rotation_rate"]},
     ]
-    groups = [group for group in groups if group["params"]]
-    if settings["optimizer"] == "rmsprop":
-        return torch.optim.RMSprop(groups, lr=rate)
-    return torch.optim.Adam(groups, lr=rate, fused=fused or None)
+    return [group for group in groups if group["params"]]
 
 
 def _is_recurrent(name: str) -> bool:

@@ -26,11 +26,15 @@ class SequenceModel(TaskModule):
         output_size: The task's ``output_size``.
         objective: The task's ``objective``.
         hidden_size: Number of units.
-        cell: A plain "rnn", a leaky "rate" network, "nnrnn", an RNN held "orthogonal", or "lstm".
+        cell: A plain "rnn", a leaky "rate" network, "nnrnn", an RNN held "orthogonal", or torch's
+            "lstm" or "gru".
         init: The initial recurrent matrix. An nnRNN starts from its Schur form.
         init_options: For the ring and the DAGGER inits, their keyword arguments, such as beta.
             Otherwise radius, or a chain's forward and back weights.
-        activation: The nonlinearity. An LSTM ignores it.
+        length: With the ring, the number of steps over which a signal has to last. The whole cell
+            is then started by ``dagger_module_`` and trained by ``parameter_groups``, which take
+            the place of input_scale and recurrent_rate.
+        activation: The nonlinearity. A gated cell ignores it.
         align_input: Set the input weights with ``align_input_``. Otherwise they are Gaussian,
             or for a chain they feed its first units.
         input_scale: The length of each input's weights or, if aligned, of its peak response.
@@ -61,6 +65,7 @@ class SequenceModel(TaskModule):
         cell: Cell = "rnn",
         init: Init = "default",
         init_options: dict[str, Any] | None = None,
+        length: int | None = None,
         activation: Activation = "modrelu",
         align_input: bool = False,
         input_scale: float = 0.9,
@@ -109,6 +114,7 @@ class SequenceModel(TaskModule):
             align_input=align_input,
             input_scale=input_scale,
             dt=dt,
+            length=length,
         )
 
     def forward(self, inputs: Tensor) -> Tensor:

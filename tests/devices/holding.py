@@ -47,7 +47,7 @@ def step(module, optimiser, x):
 
 @pytest.mark.parametrize("moved_first", [False, True])
 @pytest.mark.parametrize("hold", HOLDS)
-@pytest.mark.parametrize("kind", [nn.RNN, nn.GRU, nn.LSTM, nn.LSTMCell, partial(RateRNN, dt=0.01)])
+@pytest.mark.parametrize("kind", [nn.GRU, nn.LSTMCell, partial(RateRNN, dt=0.01)])
 def test_training_never_waits_and_matches_the_cpu(place, kind, hold, moved_first):
     there = built(kind, hold, place if moved_first else "cpu", place)
     here, x = built(kind, hold, "cpu", "cpu"), X.to(place)

@@ -5,9 +5,10 @@ from functools import partial
 import device
 import pytest
 import torch
+from torch import nn
 from torch.testing import assert_close
 
-from torch_dagger import dagger, dagger_ring, diagnostics, init
+from torch_dagger import RateRNN, dagger, dagger_ring, diagnostics, init, parameter_groups
 
 N = 8
 SIGNS = [1] * 6 + [-1] * 2
@@ -53,3 +54,16 @@ def test_a_matrix_and_its_report(place, build):
     assert_close(there.cpu(), here)
     reports = (str(diagnostics.report(result, dynamics="leaky")) for result in (there, here))
     assert len(set(reports)) == 1
+
+
+@pytest.mark.parametrize("kind", [nn.RNN, nn.LSTM, partial(RateRNN, tau=[1.0] * N, dt=0.5)])
+def test_a_whole_module_and_its_rates(place, kind):
+    here, there = kind(2, N), kind(2, N).to(place)
+    there.load_state_dict(here.state_dict())
+    rates = []
+    for module in here, there:
+        init.dagger_module_(module, init="ring", length=50, mask=MASK, signs=SIGNS)
+        groups = parameter_groups(nn.ModuleList([module, nn.Linear(N, 1)]), length=50)
+        rates.append([group["lr"] for group in groups])
+    assert_close([p.cpu() for p in there.parameters()], list(here.parameters()))
+    assert rates[0] == rates[1]

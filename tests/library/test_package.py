@@ -41,7 +41,9 @@ def test_a_missing_extra_is_named():
         require("no_such_reader", "files")
 
 
-def test_the_quickstarts_ring_learns_as_well_as_an_unconstrained_orthogonal_init(capsys):
+def test_the_quickstarts_lstm_remembers_where_a_stock_one_does_not(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples" / "quickstart.py"), run_name="__main__")
-    ring, cut, free = map(float, re.findall(r" (\d\.\d\d)\n", capsys.readouterr().out))
-    assert min(ring, free) > 0.95 > 0.5 > cut
+    ring, stock = map(float, re.findall(r" (\d\.\d\d)\n", capsys.readouterr().out))
+    assert ring > 0.95 > 0.5 > stock
+    assert (tmp_path / "quickstart.png").stat().st_size

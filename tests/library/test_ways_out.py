@@ -259,16 +259,26 @@ CASES = [
     (
         "use dagger_ring_, or raise beta",
         lambda: dagger_path_(fresh(100).abs(), 2),
-        lambda: dagger_ring_(fresh(100).abs()),
+        lambda: dagger_ring_(fresh(100).abs().fill_diagonal_(0)),
         lambda: dagger_path_(fresh(100).abs(), 8),
     ),
     (
         "use a wider type, raise the margin",
         lambda: dagger_ring_(drawn().half(), margin=1e-6),
-        lambda: dagger_ring_(drawn().double(), margin=1e-6),
-        lambda: dagger_ring_(drawn().half(), margin=0.1),
+        lambda: dagger_ring_(diagonal(0).double(), margin=1e-6),
+        lambda: dagger_ring_(diagonal(0).half(), margin=0.1),
     ),
-    ("normal_", lambda: dagger_ring_(torch.zeros(N, N)), lambda: dagger_ring_(fresh())),
+    (
+        "normal_",
+        lambda: dagger_ring_(torch.zeros(N, N)),
+        lambda: dagger_ring_(fresh(), mask=1 - torch.eye(N)),
+    ),
+    (
+        "leave it out of the mask, or start a module with init='ring' and length=",
+        lambda: dagger_ring_(drawn().abs()),
+        lambda: dagger_ring_(drawn().abs(), mask=1 - torch.eye(N)),
+        lambda: dagger_module_(cell(), init="ring", length=100),
+    ),
     # Other people's modules
     (
         "for a pruned module use torch_dagger.init.dagger_module_",

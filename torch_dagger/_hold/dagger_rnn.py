@@ -14,10 +14,11 @@ from torch import Tensor, nn
 from .._algorithm.pipeline import DEFAULT_BETA
 from .._matrix.dynamics import get_dynamics
 from .._support import non_negative
-from ..init._choices import DEFAULT_MARGIN, INITS, InitName, check_init, given
+from ..init._by_name import DEFAULT_MARGIN, INITS, InitName, check_init, given, initial_values
 from ..init._fillable import check_weight
 from ..init._masks import masked
 from ..init._stored_weight import StoredWeight
+from ..init._whole_cell import Values
 from .constrain import attach, check_trainable, unconstrain_
 from .held_weight import HeldWeight
 from .hold import stored_in
@@ -45,7 +46,7 @@ class DaggerRNN(PassThrough):
     the module, passes its attributes through, and can start it again. The pattern is that of the
     weights after the init, and is in the wrapper's state dict.
 
-    >>> rnn = DaggerRNN(nn.RNN(8, 100), beta=2.0, signs=[1] * 80 + [-1] * 20)
+    >>> rnn = DaggerRNN(nn.LSTM(8, 100), init="ring", length=50, signs=[1] * 80 + [-1] * 20)
     >>> output, last = rnn(torch.randn(50, 4, 8))
 
     Args:
@@ -54,6 +55,8 @@ class DaggerRNN(PassThrough):
         beta: The tilt. If it is not given, the init's own default.
         init: "dagger", "ring" or "path": what ``init.dagger_``, ``init.dagger_ring_`` or
             ``init.dagger_path_`` would store.
+        length: With the ring, the number of steps over which a signal has to last. It starts the
+            whole module, as in ``init.dagger_module_``.
         mask: As in ``init.dagger_``, for every weight, or a dict from weight names to masks.
         signs: Likewise. One sign per sending unit is Dale's law.
         balance: Start with as much inhibition as excitation, as in ``init.dagger_``.
@@ -73,6 +76,7 @@ class DaggerRNN(PassThrough):
     _extra_state: Tensor
     # What the pickles of earlier releases lack.
     _init, _balance, _project = "dagger", False, True
+    _length: int | None = None
 
     def __init__(
         self,
@@ -80,6 +84,7 @@ class DaggerRNN(PassThrough):
         beta: float | None = DEFAULT_BETA,
         *,
         init: InitName = "dagger",
+        length: int | None = None,
         mask: Any = None,
         signs: Any = None,
         balance: bool = False,
@@ -93,13 +98,15 @@ class DaggerRNN(PassThrough):
         **options: Any,
     ) -> None:
         super().__init__()
-        check_init(init, options)
+        check_init(init, length, options)
+        if length is not None and not initialize:
+            raise ValueError("length is for the init, which initialize=False skips; drop one")
         check_hold(hold)
         selected = select(module, weights, mask=mask, signs=signs, transposed=transposed)
         if any(isinstance(part, DaggerRNN) for part in module.modules()):
             raise ValueError("the module is, or contains, a DaggerRNN; wrap its export() instead")
         self._init, self._initialize, self._balance = init, initialize, balance
-        self._hold, self._project, self._options = hold, project, options
+        self._hold, self._project, self._options, self._length = hold, project, options, length
         self._beta = None if given(beta, None) is None else non_negative("beta", beta)
         self._margin = float(given(margin, INITS[init].margin))
         self.module, self.pattern = module, nn.Module()
@@ -222,40 +229,34 @@ class DaggerRNN(PassThrough):
 
     @torch.no_grad()
     def _start(self, *, again: bool) -> None:
-        values = []
+        started = []
         for held in self._held:
             if not (stored := self._stored(held)).tensor.is_meta:
                 with stored.naming():
-                    values.append((held, stored, self._initial(held, stored, again)))
-        for held, stored, weight in values:
-            stored.write(weight)
-            weight = stored.oriented(weight)
+                    started.append((held, self._initial(held, stored, again)))
+        for held, values in started:
+            for stored, value in values:
+                stored.write(value)
+            weight = values[0][0].oriented(values[0][1])
             taken = Pattern.of(weight, weight, weight.sign(), self._hold)
             for buffer, part in zip(self._pattern(held), taken, strict=True):
                 buffer.copy_(part)
 
-    def _initial(self, held: Any, stored: StoredWeight, again: bool) -> Tensor:
+    def _initial(self, held: Any, stored: StoredWeight, again: bool) -> Values:
         weight, mask, signs = stored.read(), stored.oriented(held.mask), stored.oriented(held.signs)
         if again and (old := self._pattern(held)).has_values():
             mask, old_signs = (stored.oriented(stored.pruned(part)) for part in old)
             weight, signs = without_zeros(weight), old_signs if old_signs.any() else signs
         elif mask is not None:
             warn_of_lost_edges(weight, mask)
-        options = {
-            "mask": mask,
-            "signs": signs,
-            "balance": self._balance,
-            "dynamics": held.dynamics,
-        }
+        options = {"mask": mask, "signs": signs, "balance": self._balance}
+        options |= {"dynamics": held.dynamics}
         if self._initialize:
-            init = INITS[self._init]
             options |= {"margin": self._margin, **self._options}
-            result = init.values(weight, given(self._beta, init.beta), **options)
-        else:
-            result = masked(weight, **options)
-            check_trainable(weight, result)
+            return initial_values(stored, weight, self._init, self._beta, self._length, **options)
+        check_trainable(weight, result := masked(weight, **options))
         stored.check_step(result)
-        return result
+        return [(stored, result)]
 
     def _attach(self) -> None:
         # A buffer too, for loaders such as accelerate's, which know no other kind of entry.

@@ -4,6 +4,7 @@ from .._support import publish
 from ._align_input import align_input_
 from ._dagger import dagger_, dagger_init_
 from ._module import dagger_module_
+from ._parameter_groups import parameter_groups
 from ._path import dagger_path_
 from ._ring import dagger_ring_
 
@@ -16,3 +17,4 @@ __all__ = [
     "dagger_ring_",
 ]
 publish(__name__, *(globals()[name] for name in __all__))
+publish("torch_dagger", parameter_groups)

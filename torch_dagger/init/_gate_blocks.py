@@ -24,6 +24,8 @@ def reweighted(
     """What ``dagger_`` stores in ``weight``."""
     if balance and options.get("gain") is not None:
         raise ValueError("balancing would change the gain afterwards; give beta, or drop balance")
+    if balance and options.get("frequencies") is not None:
+        raise ValueError("balancing would change the frequencies afterwards; drop balance")
     substrate = masked(weight, mask, signs, dynamics)
     if not weight.isfinite().all():
         raise ValueError(f"the weight holds NaN or Inf; draw it again, with {A_DRAW}")

@@ -7,9 +7,12 @@ import torch
 from .._algorithm.cover import Cover
 from .._algorithm.ring import RING_BETA, RING_MARGIN, ring_edges
 from .._matrix.convert import from_edges, precision_of, to_edges
+from .._support import warn_caller
 from ._fillable import A_DRAW, fill
 from ._gate_blocks import by_block
 from ._masks import masked
+
+_HARMLESS_FADING = 0.003
 
 
 def dagger_ring_(
@@ -77,4 +80,12 @@ def ring_weight(
         ringed, _ = ring_edges(to_edges(block), beta, dynamics, margin, cover, precision_of(block))
         return from_edges(ringed, block)
 
-    return by_block(substrate, ring)
+    result = by_block(substrate, ring)
+    diagonal = torch.cat([block.diagonal() for block in result.split(weight.shape[1])]).float()
+    fading = 2 * diagonal.mean().abs() + diagonal.square().mean()  # at worst, in one step
+    if dynamics == "discrete" and fading > _HARMLESS_FADING + margin:
+        warn_caller(
+            "the diagonal is kept, and beside it the ring is not orthogonal, so signals fade; "
+            "leave it out of the mask, or start a module with init='ring' and length="
+        )
+    return result

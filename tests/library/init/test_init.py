@@ -271,3 +271,15 @@ def test_the_options_of_dagger_are_visible_and_arrive(init):
 def test_more_blocks_than_any_cell_has_gates_are_told():
     with pytest.warns(UserWarning, match="8 gate blocks.*pass weight_hh"):
         dagger_(nn.RNN(16, 128).weight_ih_l0)
+
+
+@pytest.mark.parametrize("init", [dagger_module_, torch_dagger.DaggerRNN])
+def test_frequencies_reach_a_rate_network(init):
+    network = torch_dagger.RateRNN(2, 40, dt=0.001)
+    signs = torch.tensor([1.0] * 20 + [-1.0] * 20)
+    drawn = network.weight_hh.detach().abs() * signs
+    init(network, signs=signs, frequencies=(2, 8))
+    expected = torch_dagger.dagger(drawn, dynamics="leaky", frequencies=(2, 8)).matrix
+    assert torch.equal(network.weight_hh, expected)
+    with pytest.raises(ValueError, match="drop balance"):
+        dagger_(network.weight_hh, dynamics="leaky", frequencies=(2, 8), balance=True)

@@ -45,7 +45,7 @@ def test_is_orthogonal_under_dales_law(n, density, cover):
 
 
 def test_a_free_matrix_becomes_one_positive_ring():
-    weight = dagger_ring_(torch.nn.RNNCell(1, 250).weight_hh).detach()
+    weight = dagger_ring_(torch.nn.RNNCell(1, 250).weight_hh, mask=1 - torch.eye(250)).detach()
     assert ring_lengths(weight) == [250] and (weight > 0.9).sum() == 250
 
 

@@ -157,7 +157,7 @@ def test_stored_checkpoints_open_and_later_formats_are_refused(tmp_path):
     ("options", "message"),
     [
         ({"init": "xavier"}, "init must be"),
-        ({"cell": "gru"}, "cell must be"),
+        ({"cell": "mgu"}, "cell must be"),
         ({"init": "chain", "density": 0.2}, "cannot keep a pattern"),
         ({"cell": "nnrnn", "density": 0.2}, "cannot keep a pattern"),
         ({"cell": "lstm", "init": "dagger"}, "its own init"),
@@ -171,3 +171,29 @@ def test_stored_checkpoints_open_and_later_formats_are_refused(tmp_path):
 def test_refuses_options_that_do_not_fit(options, message):
     with pytest.raises(ValueError, match=message):
         build(**options)
+
+
+@pytest.mark.parametrize("density", [None, 0.6])
+@pytest.mark.parametrize("cell", ["lstm", "gru", "rnn", "rate"])
+def test_length_starts_the_whole_cell_and_survives_a_checkpoint(cell, density, tmp_path):
+    torch.manual_seed(0)
+    options = {"cell": cell, "activation": "tanh", "dt": 1.0, "density": density, "hidden_size": 20}
+    model = SequenceModel(2, 1, "regress", init="ring", length=50, **options)
+    pulse = torch.zeros(2, 50, 2)
+    pulse[0, 0] = 0.1
+    states = model.network(pulse)[0]
+    assert (states[0, -1] - states[1, -1]).norm() > 0.8 * (states[0, 0] - states[1, 0]).norm() > 0
+
+    trainer = Trainer(max_steps=1, logger=False, enable_checkpointing=False)
+    trainer.fit(model, AddingTask(length=4, train_size=8, eval_size=8))
+    names = {group["name"] for group in trainer.optimizers[0].param_groups}
+    assert names == {"readout", "input", "recurrent"}
+    trainer.save_checkpoint(tmp_path / "model.ckpt")
+    loaded = SequenceModel.load_from_checkpoint(tmp_path / "model.ckpt", weights_only=True)
+    assert torch.equal(loaded(pulse), model(pulse))
+
+
+@pytest.mark.parametrize("options", [{"length": 9}, {"cell": "lstm", "init": "ring"}])
+def test_length_and_a_gated_ring_need_each_other(options):
+    with pytest.raises(ValueError, match=r"init='ring'"):
+        SequenceModel(2, 1, "regress", **options)

@@ -1,16 +1,19 @@
-"""The inits that a whole module can be given, by name."""
+"""The inits that a module can be given by name."""
 
 import inspect
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from typing import Any, Literal, NamedTuple
 
 from torch import Tensor
 
 from .._algorithm.pipeline import DEFAULT_BETA, _Default, dagger
 from .._algorithm.ring import RING_BETA, RING_MARGIN
+from ._cell import Cell, check_length
 from ._gate_blocks import reweighted
 from ._path import PATH_BETA, delay_line
 from ._ring import ring_weight
+from ._stored_weight import StoredWeight
+from ._whole_cell import Values, warn_if_ring_is_undone, whole_cell
 
 InitName = Literal["dagger", "ring", "path"]
 DEFAULT_MARGIN: float = _Default(0.03)
@@ -32,13 +35,37 @@ INITS = {
 }
 
 
-def check_init(init: str, options: Mapping[str, Any]) -> None:
+def check_init(init: str, length: int | None, options: Collection[str]) -> None:
     if not isinstance(init, str) or init not in INITS:
         raise ValueError(f"init must be one of {', '.join(map(repr, INITS))}; got {init!r}")
-    if unknown := options.keys() - INITS[init].options:
+    if unknown := set(options) - set(INITS[init].options):
         raise TypeError(
             f"unexpected keyword argument {min(unknown)!r}, which init={init!r} does not take"
         )
+    if length is not None and check_length(length) and init != "ring":
+        raise ValueError("length starts a module around a ring; pass init='ring', or drop length")
+
+
+def initial_values(
+    stored: StoredWeight,
+    weight: Tensor,
+    init: str,
+    beta: float | None,
+    length: int | None,
+    *,
+    margin: float,
+    **options: Any,
+) -> Values:
+    """What to write where, if ``weight`` is the draw. The recurrent weight comes first."""
+    beta, margin = given(beta, INITS[init].beta), given(margin, INITS[init].margin)
+    if length is not None:
+        values = whole_cell(Cell.around(stored), weight, beta, length, margin=margin, **options)
+    else:
+        values = [(stored, INITS[init].values(weight, beta, margin=margin, **options))]
+        if init == "ring":
+            warn_if_ring_is_undone(Cell.around(stored))
+    stored.check_step(values[0][1])
+    return values
 
 
 def given(value: Any, default: Any) -> Any:

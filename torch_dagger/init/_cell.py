@@ -1,0 +1,82 @@
+"""What is known of the cell around one recurrent weight."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import nn
+
+from .._rate import RateRNN
+from .._support import non_negative
+from ._stored_weight import StoredWeight
+
+# In torch's order of blocks: 1 for a gate that has to be open, and −1 for one that has to be shut,
+# for the cell to be h ← tanh(U x + W h) in the block marked 0.
+_GATES = {(nn.LSTM, nn.LSTMCell): (1, -1, 0, 1), (nn.GRU, nn.GRUCell): (1, -1, 0)}
+_UNBOUNDED = ("relu", "elu", "modrelu", "identity")
+_FEWEST_STEPS = 16  # Below this, the rates are already those of an ordinary network.
+
+
+@dataclass(frozen=True)
+class Cell:
+    recurrent: StoredWeight
+    input: StoredWeight | None
+    biases: list[StoredWeight]
+    gates: tuple[int, ...] | None  # None if there are several blocks, of unknown roles
+    activation: str
+    share: float  # of the state that one step replaces
+
+    @classmethod
+    def around(cls, recurrent: StoredWeight) -> "Cell":
+        owner, name = recurrent.owner, recurrent.name
+        rows, n = recurrent.read().shape
+        gates = next((roles for kinds, roles in _GATES.items() if isinstance(owner, kinds)), None)
+        activation = "tanh" if gates else _activation_of(owner)
+        gates = gates or ((0,) if rows == n else None)
+
+        def beside(*names: str) -> list[StoredWeight]:
+            found = (StoredWeight(owner, key, recurrent.transposed) for key in names if key != name)
+            return [each for each in found if gates and each.tensor is not None]
+
+        inputs = beside(name.replace("weight_hh", "weight_ih"))
+        biases = beside(*(name.replace("weight_hh", f"bias_{x}h") for x in "ih"), "bias")
+        if isinstance(owner, RateRNN):
+            share = min(1.0, float(torch.as_tensor(owner.dt / owner.tau).detach().max()))
+        else:
+            share = 0.5 if gates and any(gates) and not biases else 1.0  # gates that stay half open
+        return cls(recurrent, inputs[0] if inputs else None, biases, gates, activation, share)
+
+    @property
+    def is_unbounded(self) -> bool:
+        """Whether a state of any size passes undistorted. A tanh passes only small ones."""
+        return self.activation in _UNBOUNDED
+
+    @property
+    def reads_a_layer(self) -> bool:
+        """Whether the input is the state of another layer."""
+        return isinstance(self.recurrent.owner, nn.RNNBase) and "_l0" not in self.recurrent.name
+
+    def steps(self, length: int) -> float:
+        """How often the state is replaced while a signal lasts."""
+        return max(_FEWEST_STEPS, self.share * length)
+
+    def unknown(self) -> str:
+        """What could not be recognised, in words."""
+        if not self.gates:
+            return "its gates, input weights and biases"
+        parts = [] if self.input else ["its input weights"]
+        if self.activation not in ("tanh", *_UNBOUNDED):
+            parts.append("its activation, which is taken for a tanh")
+        return " and ".join(parts)
+
+
+def check_length(length: Any) -> int:
+    if non_negative("length", length) < 1:
+        raise ValueError(f"length is the number of steps that a signal has to last; got {length}")
+    return int(length)
+
+
+def _activation_of(owner: nn.Module) -> str:
+    given = getattr(owner, "nonlinearity", getattr(owner, "activation", ""))
+    name = given if isinstance(given, str) else getattr(given, "__name__", type(given).__name__)
+    return name.lower()

@@ -1,0 +1,111 @@
+"""Adam's rates for a network that remembers. Not in the paper.
+
+Adam moves every entry by about its rate, and what acts at each of T steps moves the state T times
+as far. So the rates inside a cell fall with T, and the readout's is high, as the state is small.
+The constants are from the same pilots as the start's.
+"""
+
+import math
+from typing import Any
+
+from torch import nn
+
+from .._support import non_negative, warn_caller
+from ._cell import Cell, check_length
+from ._discovery import nothing_found, recurrent_weights
+
+_LR = 1e-3
+# Adam's own would carry a step on for ten more, long enough to push a ReLU ring below zero, and let
+# the first large gradients slow the rest of the run.
+_BETAS = (0.75, 0.95)
+
+
+def parameter_groups(model: nn.Module, *, length: int, lr: float = _LR) -> list[dict[str, Any]]:
+    """Adam's parameter groups for a model that was started with ``init="ring"`` and ``length``.
+
+    Each parameter is in one group: "recurrent" (with the cell's biases), "input", "readout" or
+    "other". The readout is the ``nn.Linear`` that is as wide as the state, or several side by
+    side. All but "other" bring their own ``betas``. It needs no warm-up and no clipping.
+
+    >>> rnn = torch_dagger.DaggerRNN(nn.LSTM(10, 64), init="ring", length=220)
+    >>> model = nn.ModuleList([rnn, nn.Linear(64, 9)])
+    >>> optimizer = torch.optim.Adam(parameter_groups(model, length=220))
+
+    Args:
+        model: The whole model, with its readout.
+        length: The number of steps over which a signal has to last.
+        lr: The rate of "other". The rest are in proportion to it.
+    """
+    if not isinstance(model, nn.Module):
+        raise TypeError(
+            f"expected a module, got a {type(model).__name__}; pass the model itself, or "
+            "nn.ModuleList([rnn, readout])"
+        )
+    length, lr = check_length(length), non_negative("lr", lr)
+    cells = [Cell.around(each) for each in recurrent_weights(model) if each.tensor is not None]
+    if not cells:
+        raise nothing_found(model, "Wrap its module in DaggerRNN, with weights=[{name!r}]")
+    _warn_of_long_embeddings(model)
+    roles: dict[int, tuple[str, float]] = {}
+    for layer in _readouts(model, cells[-1]):
+        rate = _rates(cells[-1], length)["readout"]
+        roles |= {id(parameter): ("readout", rate) for parameter in layer.parameters()}
+    for cell in cells:
+        rates = _rates(cell, length)
+        for stored in (cell.recurrent, *cell.biases, *([cell.input] if cell.input else [])):
+            role = "input" if stored is cell.input and not cell.reads_a_layer else "recurrent"
+            roles[id(stored.tensor)] = role, rates[role]
+        if unknown := cell.unknown():
+            warn_caller(
+                f"beside {cell.recurrent.path} we cannot recognise {unknown}; parameters that "
+                f"were not recognised train at lr={lr:g}"
+            )
+    groups: dict[tuple[str, float], dict[str, Any]] = {}
+    for parameter in model.parameters():
+        name, rate = role = roles.get(id(parameter), ("other", _LR))
+        settings = {"name": name, "lr": rate * lr / _LR} | (
+            {"betas": _BETAS} if name != "other" else {}
+        )
+        groups.setdefault(role, {"params": [], **settings})["params"].append(parameter)
+    return list(groups.values())
+
+
+def _rates(cell: Cell, length: int) -> dict[str, float]:
+    steps = cell.steps(length)
+    recurrent = 0.2 / steps**2
+    if not cell.is_unbounded:
+        return {"recurrent": recurrent, "input": 1 / steps**2, "readout": 0.02 * math.sqrt(steps)}
+    rate = max(0.3 / steps, 0.02 / math.sqrt(steps))
+    if cell.input and cell.share == 1:
+        # Many inputs at once push a rectifier's ring further, and it cannot come back from zero.
+        rate /= max(1, cell.input.read().shape[1] / 10)
+    return {"recurrent": recurrent, "input": rate, "readout": 0.025}
+
+
+def _readouts(model: nn.Module, cell: Cell) -> list[nn.Module]:
+    """The linear layers that read the state, of one direction or of both."""
+    units, modules = cell.recurrent.read().shape[1], list(model.modules())
+    place = modules.index(cell.recurrent.owner)
+    for candidates in modules[place + 1 :], modules[:place]:
+        found: list[nn.Module] = []
+        for layer in candidates:
+            if isinstance(layer, nn.Linear) and layer.in_features in (units, 2 * units):
+                found.append(layer)
+                if layer.out_features in (units, 2 * units):  # The next may read this one.
+                    break
+        if found:
+            return found
+    warn_caller(
+        f"found no nn.Linear that reads the {units} units, and a readout needs a high rate of its "
+        "own; pass the whole model, such as nn.ModuleList([rnn, readout])"
+    )
+    return []
+
+
+def _warn_of_long_embeddings(model: nn.Module) -> None:
+    for name, layer in model.named_modules():
+        if isinstance(layer, nn.Embedding) and layer.weight.norm(dim=1).mean() > 2:
+            warn_caller(
+                f"the rows of {name} are too long for a ring, which is started for inputs of "
+                f"length about 1; use nn.init.normal_(weight, std={layer.embedding_dim**-0.5:.2g})"
+            )
