@@ -3,8 +3,8 @@
 Usage: python benchmarks/connectome_learning.py DATA_FOLDER larva|fly|nulls RESULTS.json
 
 Finished runs are kept in RESULTS.json, so the command resumes. The fly takes the rates that were
-tuned on the larva. "nulls" compares the larva with five rewirings of it, which take the rates that
-were tuned on a sixth.
+tuned on the larva. "nulls" compares the larva with five rewirings of it, under both of the
+rates that tuning ever chose, so that a difference in rate cannot pass for one in wiring.
 """
 
 import json
@@ -26,6 +26,7 @@ from torch_dagger.substrates import rewired
 SHOWN, DELAY, DT, NOISE, BATCH, CRITERION = 8, 16, 0.25, 0.1, 64, 0.8
 TRAINING, VALIDATION, TEST = slice(3500), slice(3500, 4000), slice(4000, None)
 RATES = list(product((0.005, 0.015), (0.03, 0.1, 0.3)))  # of the input weights, and of the synapses
+NULL_RATES = [(0.005, 0.1), (0.005, 0.3)]
 TUNING_SEED, SEEDS = 100, (0, 1, 2)
 
 
@@ -77,7 +78,7 @@ def fly(folder, seed):
 
 
 NULLS = {f"null {k}": partial(larva, rewiring=k) for k in range(1, 6)}
-ANIMALS = {"larva": larva, "fly": fly, "real": larva, "null 0": partial(larva, rewiring=0), **NULLS}
+ANIMALS = {"larva": larva, "fly": fly, "real": larva, **NULLS}
 
 
 @cache
@@ -133,9 +134,9 @@ def main(folder, name, path):
             path.with_suffix(".part").replace(path)
         return dict(results[key]["curve"])
 
-    def tuned(animal, start):
+    def tuned(start):
         def merit(rates):
-            return sum(run(animal, start, TUNING_SEED, rates, VALIDATION, (10, 20, 30)).values())
+            return sum(run("larva", start, TUNING_SEED, rates, VALIDATION, (10, 20, 30)).values())
 
         return max(RATES, key=merit)
 
@@ -147,8 +148,9 @@ def main(folder, name, path):
     print(
         f"wiring | start | rates | updates to {CRITERION} | mean accuracy after {checked} updates"
     )
-    for start, animal in product(starts, animals):
-        rates = tuned("null 0" if animal in NULLS else "larva", start)
+    choices = NULL_RATES if name == "nulls" else [None]
+    for start, given, animal in product(starts, choices, animals):
+        rates = given or tuned(start)
         curves = [run(animal, start, seed, rates, held_out, checked) for seed in seeds]
         needed = [next((k for k in checked if curve[k] >= CRITERION), None) for curve in curves]
         means = " ".join(f"{np.mean([curve[k] for curve in curves]):.3f}" for k in checked)
