@@ -12,7 +12,7 @@ from torch.func import functional_call
 from torch.nn.utils.rnn import pack_sequence, unpack_sequence
 from torch.testing import assert_close
 
-from torch_dagger import DaggerRNN, RateRNN, SparseRateRNN, dagger, dagger_ring
+from torch_dagger import DaggerRNN, RateRNN, SparseRateRNN, constrain_, dagger, dagger_ring
 
 N, DT, INPUTS, OUTPUTS = 9, 0.5, [4, 0, 7], [8, 2, 4, 1]
 _rng = np.random.default_rng(0)
@@ -265,12 +265,12 @@ def test_a_typed_state_loads_into_the_same_types_alone(update):
 def test_additive_follows_the_constrained_dense_network(any_loop, optimiser, cell_types):
     rnn, held = sparse(update="additive", cell_types=cell_types), dense()
     held.weight_ih.data = rnn.weight_ih.data.clone()
-    wrapped = DaggerRNN(held, initialize=False)
+    constrain_(held)
     ours = optimiser([rnn.weight_ih, rnn.strength, rnn.bias])
-    theirs, zeros = optimiser(wrapped.parameters()), []
+    theirs, zeros = optimiser(held.parameters()), []
     for x in signal(15, 4, 2):
         train(rnn, ours, x, steps=1)
-        train(wrapped, theirs, x, steps=1)
+        train(held, theirs, x, steps=1)
         assert_close(rnn.strength, held.weight_hh[MATRIX != 0].abs())
         zeros.append(rnn.strength == 0)
     assert_close(rnn.to_matrix().toarray(), held.weight_hh.detach().numpy())
