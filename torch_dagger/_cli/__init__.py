@@ -25,8 +25,7 @@ def main(argv: list[str] | None = None) -> int:
         with Progress(arguments.progress) as progress, warnings.catch_warnings(record=True) as seen:
             warnings.simplefilter("always", UserWarning)
             summary = command(arguments, progress)
-        messages = [*summary["warnings"], *(str(warning.message) for warning in seen)]
-        summary["warnings"] = list(dict.fromkeys(map(in_flags, messages)))
+        summary["warnings"] = list(dict.fromkeys(in_flags(str(w.message)) for w in seen))
         summary["notes"] = list(map(in_flags, summary["notes"]))
         print(as_json(summary) if arguments.json else as_text(summary), flush=True)
         for message in summary["warnings"]:

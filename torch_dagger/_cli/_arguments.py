@@ -1,25 +1,84 @@
-"""The flags. Each is the library's keyword of the same name."""
+"""The flags, as their usage shows them. Each is the library's keyword of the same name."""
 
 import argparse
 from typing import Any, NoReturn
 
 from .. import __version__
 
-READING = (
-    *("layout", "rows", "labels", "sender", "receiver", "weight", "drop_self_loops", "signs"),
-    *("neurons", "unknown", "key", "encoding", "decimal", "header", "undirected", "missing"),
+_COMMANDS = {
+    "reweight": "apply DAGGER to a network and write the result",
+    "inspect": "print a network's size, margin, gain and backward fraction",
+}
+_INPUT = (
+    "edge list or matrix: CSV, TSV, text, .xlsx, Parquet, Feather, .npy, .npz, .mtx, .mat, "
+    "GraphML, GML or Pajek; also compressed or in a zip"
 )
-METHOD = (
-    *("beta", "budget", "gain", "score", "cycle_penalty", "tilt", "refine", "steps"),
-    "frequencies",
-)
+_OUTPUT = {
+    "--output-layout edges|matrix": "for a table (default: the input's; edges past 5,000 units)",
+}
+STRENGTH = {
+    "--beta X": "how far to spread the magnitudes; 0 only moves them (default: 2)",
+    "--budget X": "the W2 distance that the tilt may use, before the rescale",
+    "--gain X": "the peak gain to reach, within 5%%",
+}
+METHOD = {
+    "--score forwardness|chain|relay": "how to rank edges (default: forwardness; relay needs "
+    "--inputs and --outputs)",
+    "--cycle-penalty X": "weight of the cycle term (default: 0.1)",
+    "--tilt exponential|polynomial|rbf|hinge": "shape of the spread (default: exponential)",
+    "--frequencies LOW HIGH": "make excitatory-inhibitory pairs oscillate, in radians per time "
+    "constant",
+    "--refine swap|peak": "improve the result; slow, for small networks",
+    "--steps N": "steps of refinement",
+    "--seed N": "for refinement (default: 0)",
+}
+MODEL = {
+    "--dynamics leaky|continuous|discrete": "dx/dt = -x + Wx, dx/dt = Wx, or x <- Wx "
+    "(default: leaky; continuous if the whole diagonal is negative)",
+    "--margin X": "distance from instability (default: 0.03)",
+    "--ordering eades|spectral|pagerank": "how to sort the units from sources to sinks "
+    "(default: eades)",
+}
+PATHWAY = {
+    "--inputs UNITS": "where a signal enters: NAME,NAME,... or COLUMN=VALUE, for a column of "
+    "--neurons; may be repeated",
+    "--outputs UNITS": "where it is read, in the same form",
+}
+_SUMMARY = {
+    "--json": "print JSON",
+    "--skip-gain": "do not measure peak gain, the slow part",
+    "--progress": "show the stages on stderr; without either flag, only long work shows them",
+}
+READING = {
+    "--drop-self-loops": "leave out edges from a unit to itself",
+    "--where COLUMN=VALUE": "keep only these rows, as in type=chemical; may be repeated",
+    "--rows senders|receivers": "what a matrix's rows are (default: senders; torch's weights need "
+    "receivers)",
+    "--labels FILE": "the names of a matrix's units, such as an index file",
+    "--sender COLUMN": "by its name, or by its place from 1",
+    "--receiver COLUMN": "likewise",
+    "--weight COLUMN": "likewise",
+    "--unweighted": "count each row as 1",
+    "--layout edges|matrix": "for a table that could be either",
+    "--header row|column|both|none": "which of a table's first row and column hold names, where "
+    "it does not show",
+    "--undirected": "every edge runs both ways",
+    "--key NAME": "the sheet, array, field or zip member, if there are several",
+    "--encoding NAME": "the code page of text that is not Unicode",
+    "--decimal .|,": "the decimal mark, point or comma",
+    "--missing zero": "take a missing weight, such as NaN, as no edge",
+}
+SIGNS = {
+    "--neurons FILE": "a table of each neuron's transmitter or type",
+    "--signs COLUMN": "the column of transmitters, or 'weights' to use none",
+    "--transmitter-sign NAME=SIGN": "as in GLUT=+1 (default: ACH is +1; GABA, GLUT, glycine and "
+    "histamine are -1)",
+    "--unknown keep|negative|drop": "for edges of unknown sign (default: keep their sign in the "
+    "file)",
+}
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
-        # An abbreviation that works today would break when a flag is added.
-        super().__init__(allow_abbrev=False, **options)
-
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"torch-dagger: error: {message} (see {self.prog} --help)\n")
 
@@ -44,164 +103,57 @@ def _transmitter_sign(text: str) -> tuple[str, int]:
     return name, -1 if sign[0] == "-" else 1
 
 
+# How a flag is parsed, by its name or by its value. Other capitals are text, and words are choices.
+_KINDS: dict[str, dict[str, Any]] = {
+    "--unweighted": {"dest": "weight", "action": "store_const", "const": False},
+    "--progress": {"action": argparse.BooleanOptionalAction},
+    "": {"action": "store_true"},
+    "X": {"type": float},
+    "N": {"type": _whole_number},
+    "LOW HIGH": {"type": float, "nargs": 2, "metavar": ("LOW", "HIGH")},
+    "UNITS": {"action": "append", "default": []},
+    "COLUMN=VALUE": {"type": _condition, "action": "append", "default": []},
+    "NAME=SIGN": {"type": _transmitter_sign, "action": "append", "default": []},
+}
+
+
+def keywords(flags: dict[str, str]) -> list[str]:
+    return [usage.split()[0][2:].replace("-", "_") for usage in flags if usage != "--unweighted"]
+
+
 def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="torch-dagger",
         description="Make a network stable and transiently amplifying; keep every sign and zero.",
         epilog="example: torch-dagger reweight worm.csv -o out.csv --beta 2 --drop-self-loops",
+        allow_abbrev=False,  # an abbreviation that works today would break when a flag is added
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="{reweight,inspect}")
-    for name, summary in (
-        ("reweight", "apply DAGGER to a network and write the result"),
-        ("inspect", "print a network's size, margin, gain and backward fraction"),
-    ):
-        command = commands.add_parser(
-            name,
-            help=summary,
-            description=f"{summary[0].upper()}{summary[1:]}.",
-            usage=f"torch-dagger {name} IN {'-o OUT ' * (name == 'reweight')}[options]",
-        )
-        command.add_argument(
-            "input",
-            metavar="IN",
-            help="edge list or matrix: CSV, TSV, text, .xlsx, Parquet, Feather, .npy, .npz, .mtx, "
-            ".mat, GraphML, GML or Pajek; also compressed or in a zip",
-        )
+    for name, about in _COMMANDS.items():
+        command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        command.usage = f"%(prog)s IN {'-o OUT ' * (name == 'reweight')}[options]"
+        add, group = command.add_argument, command.add_argument_group
+        add("input", metavar="IN", help=_INPUT)
         if name == "reweight":
-            _add_reweighting(command)
-        _add_common(command)
-        _add_reading(command)
-        _add_signs(command)
+            add("-o", "--output", required=True, metavar="OUT", help="its name gives its format")
+            _add(command, _OUTPUT)
+            _add(group("strength (give one)").add_mutually_exclusive_group(), STRENGTH)
+            _add(group("method (the defaults are the paper's)"), METHOD)
+        _add(group("model"), MODEL | PATHWAY)
+        _add(group("summary"), _SUMMARY)
+        _add(group("reading"), READING | SIGNS)
+        command.set_defaults(seed=0, margin=0.03, ordering="eades", unknown="keep")
     return parser
 
 
-def _add_reweighting(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add("-o", "--output", required=True, metavar="OUT", help="its name gives its format")
-    add(
-        "--output-layout",
-        choices=("edges", "matrix"),
-        help="for a table (default: the input's; edges past 5,000 units)",
-    )
-    add = (
-        command.add_argument_group("strength (give one)")
-        .add_mutually_exclusive_group()
-        .add_argument
-    )
-    add(
-        "--beta",
-        type=float,
-        help="how far to spread the magnitudes; 0 only moves them (default: 2)",
-    )
-    add("--budget", type=float, help="the W2 distance that the tilt may use, before the rescale")
-    add("--gain", type=float, help="the peak gain to reach, within 5%%")
-    add = command.add_argument_group("method (the defaults are the paper's)").add_argument
-    add(
-        "--score",
-        choices=("forwardness", "chain", "relay"),
-        help="how to rank edges (default: forwardness; relay needs --inputs and --outputs)",
-    )
-    add("--cycle-penalty", type=float, metavar="X", help="weight of the cycle term (default: 0.1)")
-    add(
-        "--tilt",
-        choices=("exponential", "polynomial", "rbf", "hinge"),
-        help="shape of the spread (default: exponential)",
-    )
-    add(
-        "--frequencies",
-        type=float,
-        nargs=2,
-        metavar=("LOW", "HIGH"),
-        help="make excitatory-inhibitory pairs oscillate, in radians per time constant",
-    )
-    add("--refine", choices=("swap", "peak"), help="improve the result; slow, for small networks")
-    add("--steps", type=_whole_number, metavar="N", help="steps of refinement")
-    add("--seed", type=_whole_number, default=0, metavar="N", help="for refinement (default: 0)")
-
-
-def _add_common(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("model").add_argument
-    add(
-        "--dynamics",
-        choices=("leaky", "continuous", "discrete"),
-        help="dx/dt = -x + Wx, dx/dt = Wx, or x <- Wx "
-        "(default: leaky; continuous if the whole diagonal is negative)",
-    )
-    add("--margin", type=float, default=0.03, help="distance from instability (default: 0.03)")
-    add(
-        "--ordering",
-        choices=("eades", "spectral", "pagerank"),
-        default="eades",
-        help="how to sort the units from sources to sinks (default: eades)",
-    )
-    add = command.add_argument_group(
-        "pathway",
-        "UNITS is NAME,NAME,... or COLUMN=VALUE, for a column of --neurons; each may be repeated",
-    ).add_argument
-    for flag, role in (("--inputs", "a signal enters"), ("--outputs", "it is read")):
-        add(flag, action="append", default=[], metavar="UNITS", help=f"where {role}")
-    add = command.add_argument_group("summary").add_argument
-    add("--json", action="store_true", help="print JSON")
-    add("--skip-gain", action="store_true", help="do not measure peak gain, the slow part")
-    add(
-        "--progress",
-        action=argparse.BooleanOptionalAction,
-        help="show the stages on stderr; without either flag, only long work shows them",
-    )
-
-
-def _add_reading(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("reading").add_argument
-    add("--drop-self-loops", action="store_true", help="leave out edges from a unit to itself")
-    add(
-        "--where",
-        type=_condition,
-        action="append",
-        default=[],
-        metavar="COLUMN=VALUE",
-        help="keep only these rows, as in type=chemical; may be repeated",
-    )
-    add(
-        "--rows",
-        choices=("senders", "receivers"),
-        help="what a matrix's rows are (default: senders; torch's weights need receivers)",
-    )
-    add("--labels", metavar="FILE", help="the names of a matrix's units, such as an index file")
-    add("--sender", metavar="COLUMN", help="by its name, or by its place from 1")
-    add("--receiver", metavar="COLUMN")
-    add("--weight", metavar="COLUMN")
-    add(
-        "--unweighted", dest="weight", action="store_const", const=False, help="count each row as 1"
-    )
-    add("--layout", choices=("edges", "matrix"), help="for a table that could be either")
-    add(
-        "--header",
-        choices=("row", "column", "both", "none"),
-        help="which of a table's first row and column hold names, where it does not show",
-    )
-    add("--undirected", action="store_true", help="every edge runs both ways")
-    add("--key", metavar="NAME", help="the sheet, array, field or zip member, if there are several")
-    add("--encoding", metavar="NAME", help="the code page of text that is not Unicode")
-    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, point or comma")
-    add("--missing", choices=("zero",), help="take a missing weight, such as NaN, as no edge")
-
-
-def _add_signs(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("signs").add_argument
-    add("--neurons", metavar="FILE", help="a table of each neuron's transmitter or type")
-    add("--signs", metavar="COLUMN", help="the column of transmitters, or 'weights' to use none")
-    add(
-        "--transmitter-sign",
-        type=_transmitter_sign,
-        action="append",
-        default=[],
-        metavar="NAME=SIGN",
-        help="as in GLUT=+1 (default: ACH is +1; GABA, GLUT, glycine and histamine are -1)",
-    )
-    add(
-        "--unknown",
-        choices=("keep", "negative", "drop"),
-        default="keep",
-        help="for edges of unknown sign (default: keep their sign in the file)",
-    )
+def _add(group: Any, flags: dict[str, str]) -> None:
+    for usage, about in flags.items():
+        flag, _, value = usage.partition(" ")
+        kind = _KINDS.get(flag) or _KINDS.get(value, {})
+        if value:
+            kind = {
+                "metavar": value,
+                "choices": None if value.isupper() else value.split("|"),
+            } | kind
+        group.add_argument(flag, help=about, **kind)

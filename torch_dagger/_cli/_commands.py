@@ -1,6 +1,5 @@
 """What ``reweight`` and ``inspect`` do. Each returns its summary as plain data."""
 
-import warnings
 from argparse import Namespace
 from dataclasses import replace
 from functools import cache
@@ -9,41 +8,45 @@ from pathlib import Path
 import numpy as np
 
 from .._algorithm.order import backward_fraction, find_order
-from .._algorithm.pipeline import Result, dagger
+from .._algorithm.pipeline import dagger
 from .._algorithm.rescale import DiagonalError
 from .._matrix.convert import to_edges
 from .._matrix.dynamics import get_dynamics
 from .._matrix.edges import Edges
 from .._matrix.threads import threads_for
-from ..io import Network, read_network
-from ..io._write import check_output, check_path, labels_beside, write_checked
-from ._arguments import METHOD, READING
+from ..io import Network, read_network, write_network
+from ..io._write import check_output, check_path, labels_beside
+from ._arguments import METHOD, READING, SIGNS, STRENGTH, keywords
 from ._background import Report
-from ._findings import describe_fall, describe_symmetry, describe_unreached, unreached_outputs
-from ._measures import Meter, Summary
-from ._pathway import pick_pathway
+from ._measures import Meter
+from ._pathway import describe_pathway, pick_pathway
+from ._summary import Summary, describe_fall
 
 SUMMARY_VERSION = 1
 
 
 def inspect(arguments: Namespace, progress: Report) -> Summary:
-    network, edges, meter = _load(arguments, progress)
+    _, edges, meter, summary = _load(arguments, progress)
     with threads_for(edges.dense_units):
         of_input = meter.start_on_input(edges)
         progress("ordering units")
         order = find_order(edges, arguments.ordering)
-        return _describe(network, edges, order, meter, *of_input(progress))
+        return summary | _with_backward_fraction(of_input(progress), edges, order)
 
 
 def reweight(arguments: Namespace, progress: Report) -> Summary:
     output = Path(arguments.output).expanduser()
     check_path(output)
     _check_not_an_input(output, arguments)
-    network, edges, meter = _load(arguments, progress)
+    network, edges, meter, summary = _load(arguments, progress)
     layout = check_output(network, output, arguments.output_layout)
-    beside = labels_beside(network, output)
-    if beside:
+    if beside := labels_beside(network, output):
         _check_not_an_input(beside, arguments)
+    if (pathway := summary["pathway"]) and len(pathway["unreached"]) == pathway["outputs"]:
+        raise ValueError(
+            "no path leads from the inputs to any output; choose other units, "
+            "or check that the senders and receivers are the right way round"
+        )
     start_once = cache(lambda: meter.start_on_input(edges))
 
     def report(stage: str) -> None:
@@ -51,52 +54,70 @@ def reweight(arguments: Namespace, progress: Report) -> Summary:
         if stage != "ordering units":  # whose Python loop would fight a thread for the interpreter
             start_once()
 
+    names = (*keywords(STRENGTH | METHOD), "margin", "ordering")
+    options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    options |= {"generator": options.pop("seed"), "dynamics": meter.dynamics.name, **meter.pathway}
     with threads_for(edges.dense_units):
-        result = _run_dagger(network, edges, meter, report)
+        try:
+            result = dagger(network.matrix, progress=report, **options)
+        except DiagonalError as error:
+            raise ValueError(meter.explain(error, edges)) from error
         after = to_edges(result.matrix)
-        # The scale stays 1 where none reaches the margin.
-        measures = meter.measure(
-            after, "the result", None if result.scale == 1 else arguments.margin
-        )
-        summary = _describe(network, edges, result.order, meter, *start_once()(progress))
+        margin = None if result.scale == 1 else arguments.margin  # 1 where none reaches the margin
+        measures = {"after": meter.measure(after, "the result", margin)}
+        summary |= _with_backward_fraction(start_once()(progress), edges, result.order)
+        summary |= _with_backward_fraction(measures, after, result.order)
+    progress("writing")
+    write_network(replace(network, matrix=result.matrix), output, layout=layout)
+    summary["output"] = _file(output, layout, network) | {"labels": beside and str(beside)}
+    summary |= {name: getattr(result, name) for name in ("beta", "budget", "w2", "scale")}
+    summary["findings"] = describe_fall(summary)
     if summary["self_loops"] and meter.dynamics.name != "continuous":
         summary["notes"].append("self-loops are not rescaled; --drop-self-loops leaves them out")
-    summary["after"] = measures | {"backward_fraction": backward_fraction(after, result.order)}
-    progress("writing")
-    write_checked(replace(network, matrix=result.matrix), output, layout)
-    summary["output"] = {
-        "path": str(output),
-        "layout": layout,
-        "rows": network.rows if layout == "matrix" else None,
-        "labels": str(beside) if beside else None,
+    if _is_symmetric(edges) and not _is_symmetric(after):
+        summary["findings"].append(
+            "the input is symmetric and the result is asymmetric: a symmetric network cannot "
+            "amplify, so DAGGER weights the two directions of a pair differently"
+        )
+    return summary
+
+
+def _load(arguments: Namespace, progress: Report) -> tuple[Network, Edges, Meter, Summary]:
+    get_dynamics(arguments.dynamics or "leaky").target(arguments.margin)
+    progress("reading")
+    options = {name: getattr(arguments, name) for name in keywords(READING | SIGNS)}
+    options |= {"where": {}, "transmitter_signs": dict(options.pop("transmitter_sign"))}
+    for column, value in arguments.where:
+        options["where"].setdefault(column, []).append(value)
+    network = read_network(arguments.input, **options)
+    edges = to_edges(network.matrix)
+    # A diagonal that is negative throughout is a leak already, as in the paper's matrices.
+    dynamics = arguments.dynamics or ("continuous" if (edges.diagonal < 0).all() else "leaky")
+    meter = Meter(get_dynamics(dynamics), pick_pathway(arguments, network), arguments, progress)
+    summary = {
+        "version": SUMMARY_VERSION,
+        "input": _file(arguments.input, network.layout, network),
+        "units": edges.n,
+        "edges": network.matrix.nnz,
+        "negative_edges": int(np.count_nonzero(network.matrix.data < 0)),
+        "self_loops": int(np.count_nonzero(edges.diagonal)),
+        "unknown_signs": network.unknown_signs,
+        "dynamics": dynamics,
+        "pathway": describe_pathway(meter.pathway, edges, network.labels),
+        "notes": list(network.notes),
+        "findings": [],
     }
-    summary |= {name: getattr(result, name) for name in ("beta", "budget", "w2", "scale")}
-    return summary | {"findings": describe_fall(summary) + describe_symmetry(edges, after)}
+    return network, edges, meter, summary
 
 
-def _run_dagger(network: Network, edges: Edges, meter: Meter, progress: Report) -> Result:
-    arguments, pathway = meter.arguments, meter.pathway
-    unreached = unreached_outputs(edges, pathway, network.labels)
-    if pathway.outputs is not None and len(unreached) == len(pathway.outputs):
-        raise ValueError(
-            "no path leads from the inputs to any output; choose other units, "
-            "or check that the senders and receivers are the right way round"
-        )
-    options = {name: value for name in METHOD if (value := getattr(arguments, name)) is not None}
-    try:
-        return dagger(
-            network.matrix,
-            dynamics=meter.dynamics.name,
-            margin=arguments.margin,
-            inputs=pathway.inputs,
-            outputs=pathway.outputs,
-            ordering=arguments.ordering,
-            generator=arguments.seed,
-            progress=progress,
-            **options,
-        )
-    except DiagonalError as error:
-        raise ValueError(meter.explain(error, edges)) from error
+def _file(path: str | Path, layout: str, network: Network) -> Summary:
+    rows = network.rows if layout == "matrix" else None
+    return {"path": str(path), "layout": layout, "rows": rows}
+
+
+def _with_backward_fraction(states: Summary, edges: Edges, order: np.ndarray) -> Summary:
+    backward = {"backward_fraction": backward_fraction(edges, order)}
+    return {name: measures and measures | backward for name, measures in states.items()}
 
 
 def _check_not_an_input(output: Path, arguments: Namespace) -> None:
@@ -106,61 +127,8 @@ def _check_not_an_input(output: Path, arguments: Namespace) -> None:
             raise ValueError(f"writing {output} would replace an input; choose another name")
 
 
-def _load(arguments: Namespace, progress: Report) -> tuple[Network, Edges, Meter]:
-    get_dynamics(arguments.dynamics or "leaky").target(arguments.margin)
-    progress("reading")
-    where: dict[str, list[str]] = {}
-    for column, value in arguments.where:
-        where.setdefault(column, []).append(value)
-    options = {name: getattr(arguments, name) for name in READING}
-    signs = dict(arguments.transmitter_sign)
-    network = read_network(arguments.input, where=where, transmitter_signs=signs, **options)
-    # The library names these outputs by index; the summary does by label.
-    warnings.filterwarnings("ignore", "no path leads from the inputs to .* outputs: units")
-    edges = to_edges(network.matrix)
-    # A diagonal that is negative throughout is a leak already, as in the paper's matrices.
-    usual = "continuous" if (edges.diagonal < 0).all() else "leaky"
-    dynamics = get_dynamics(arguments.dynamics or usual)
-    pathway = pick_pathway(arguments, network)
-    return network, edges, Meter(dynamics, pathway, arguments, progress)
-
-
-def _describe(
-    network: Network,
-    edges: Edges,
-    order: np.ndarray,
-    meter: Meter,
-    before: Summary,
-    rescaled: Summary | None,
-) -> Summary:
-    backward = {"backward_fraction": backward_fraction(edges, order)}
-    summary: Summary = {
-        "version": SUMMARY_VERSION,
-        "input": {
-            "path": meter.arguments.input,
-            "layout": network.layout,
-            "rows": network.rows if network.layout == "matrix" else None,
-        },
-        "units": edges.n,
-        "edges": network.matrix.nnz,
-        "negative_edges": int(np.count_nonzero(network.matrix.data < 0)),
-        "self_loops": int(np.count_nonzero(edges.diagonal)),
-        "unknown_signs": network.unknown_signs,
-        "dynamics": meter.dynamics.name,
-        "pathway": None,
-        "before": before | backward,
-        "rescaled": rescaled and rescaled | backward,
-        "notes": list(network.notes),
-        "findings": [],
-        "warnings": [],
-    }
-    if meter.pathway:
-        ends = {
-            end: edges.n if units is None else len(units)
-            for end, units in vars(meter.pathway).items()
-        }
-        unreached = unreached_outputs(edges, meter.pathway, network.labels)
-        summary["pathway"] = ends | {"unreached": unreached}
-        if unreached:
-            summary["warnings"].append(describe_unreached(unreached, ends["outputs"]))
-    return summary
+def _is_symmetric(edges: Edges) -> bool:
+    if not edges.weights.size or edges.senders.sum() != edges.receivers.sum():
+        return False
+    matrix = edges.adjacency()
+    return bool(abs(matrix - matrix.T).max() <= 1e-6 * np.abs(edges.weights).max())

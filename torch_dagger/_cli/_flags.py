@@ -5,15 +5,15 @@ import re
 import shlex
 from collections.abc import Iterable
 
-from ._arguments import METHOD, READING
+from ._arguments import METHOD, MODEL, PATHWAY, READING, SIGNS, STRENGTH, keywords
 
-_KEYWORDS = (*READING, *METHOD, "dynamics", "margin", "ordering", "inputs", "outputs")
+_KEYWORDS = keywords(READING | SIGNS | STRENGTH | METHOD | MODEL | PATHWAY)
 _ADVICE = (
     r"""(?P<quoted>(?<![\w=])(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"))"""
-    r'|where=\{(?P<column>"(?:[^"\\]|\\.)*"): (?P<values>[^}]*)\}'
+    r'|where=\{(?P<column>"(?:[^"\\]|\\.)*"): \[?(?P<values>[^}\]]*)\]?\}'
     r'|transmitter_signs=\{"(?P<transmitter>\w+)": (?P<sign>[+-]1)\}'
     r"|(?P<switch>weight=False|undirected=True)"
-    rf"|(?<![\w/-])(?P<name>{'|'.join(_KEYWORDS)}|where)="
+    rf"|(?<![\w/-])(?P<name>{'|'.join(_KEYWORDS)})="
     r"""(?:\.\.\.|(?P<mark>["'])(?P<value>.*?)(?P=mark)|(?P<number>(?=\d)))"""
 )
 _SWITCHES = {"weight=False": "--unweighted", "undirected=True": "--undirected"}
@@ -27,11 +27,8 @@ def as_flags(message: str, paths: Iterable[str | None] = ()) -> str:
 
 def _flag(match: re.Match[str]) -> str:
     if match["column"]:
-        values = "VALUE" if match["values"] == "..." else json.loads(match["values"])
-        column, values = (
-            json.loads(match["column"]),
-            [values] if isinstance(values, str) else values,
-        )
+        column = json.loads(match["column"])
+        values = ["VALUE"] if match["values"] == "..." else json.loads(f"[{match['values']}]")
         return " ".join(f"--where {shlex.quote(f'{column}={value}')}" for value in values)
     if match["transmitter"]:
         return f"--transmitter-sign {match['transmitter']}={match['sign']}"

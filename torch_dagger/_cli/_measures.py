@@ -1,21 +1,19 @@
 """The margins and the gains of a summary. Failing to measure one must not cost the result."""
 
 import math
-import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 from .._algorithm.rescale import DiagonalError, rescale_edges
 from .._matrix.dynamics import Dynamics
 from .._matrix.edges import Edges
 from .._spectral import spectral_bound
 from .._spectral.peak import find_peak
+from .._support import warn_caller
 from ._background import Report, in_background
 from ._pathway import Pathway
-
-Summary = dict[str, Any]
+from ._summary import Summary
 
 _ROUNDING = 1e-13  # a smaller margin may be none
 _WORTH_A_THREAD = 200_000
@@ -28,11 +26,12 @@ class Meter:
     arguments: Namespace
     progress: Report
 
-    def start_on_input(self, edges: Edges) -> Callable[[Report], tuple[Summary, Summary | None]]:
+    def start_on_input(self, edges: Edges) -> Callable[[Report], Summary]:
         """What gives the input's measures. A large network's are found in the meantime."""
 
-        def work(progress: Report) -> tuple[Summary, Summary | None]:
-            return replace(self, progress=progress)._of_input(edges)
+        def work(progress: Report) -> Summary:
+            before, rescaled = replace(self, progress=progress)._of_input(edges)
+            return {"before": before, "rescaled": rescaled}
 
         return in_background(work) if edges.weights.size >= _WORTH_A_THREAD else work
 
@@ -42,7 +41,7 @@ class Meter:
         try:
             scaled = rescale_edges(edges, self.dynamics, self.arguments.margin)
         except (ValueError, RuntimeError) as error:
-            _warn(self.explain(error, edges))
+            warn_caller(self.explain(error, edges))
             scaled = None
         if scaled is None or scaled.shortfall:
             return self.measure(edges, "the input"), None
@@ -67,11 +66,10 @@ class Meter:
             if measures["margin"] > _ROUNDING and not self.arguments.skip_gain:
                 self.progress(f"measuring the gain of {name} (--skip-gain skips this)")
                 if self.pathway:
-                    ends = vars(self.pathway)
-                    measures["pathway_gain"] = find_peak(edges, self.dynamics, **ends).gain
+                    measures["pathway_gain"] = find_peak(edges, self.dynamics, **self.pathway).gain
                 measures["gain"] = find_peak(edges, self.dynamics).gain
         except (RuntimeError, ValueError, OverflowError) as error:
-            _warn(f"{name} could not be measured: {error}")
+            warn_caller(f"{name} could not be measured: {error}")
         return measures
 
     def explain(self, error: Exception, edges: Edges) -> str:
@@ -91,7 +89,3 @@ class Meter:
             f"self-loops rule out the margin ({loops.size:,} of them, up to {largest:g}), "
             "as DAGGER never changes them; pass --drop-self-loops"
         )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=1)
