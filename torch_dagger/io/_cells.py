@@ -14,19 +14,16 @@ _ROUNDED_ID = re.compile(r"\d[.,]\d+[eE]\+(1[1-9]|2\d)|\d[.,]\d{2,5}[eE]\+(0[6-9
 _FLOAT = re.compile(r"\d+\.\d+|\d(\.\d+)?e\+\d\d")
 TRUTHS = {"True": 1.0, "TRUE": 1.0, "False": 0.0, "FALSE": 0.0}  # as pandas and R write them
 _MISSING = ("nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "–", "—")
+MISSING = 'pass missing="zero" to take such weights as no edge'
 _DATE = re.compile(r"\d{4}-\d\d-\d\d 00:00:00")
 _NUMBER = re.compile(r"[+\-−]?[.,]?\d[\d.,]*([eE][+\-]?\d+)?")
 
 
 class LineError(ValueError):
-    """A fault at one line of a table."""
-
-    def __init__(self, line: int, fault: str) -> None:
-        super().__init__(line, fault)
-        self.line, self.fault = line, fault
+    """A fault in a table: the number of its line, and what it is."""
 
     def __str__(self) -> str:
-        return f"line {self.line}: {self.fault}"
+        return "line {}: {}".format(*self.args)
 
 
 class StoredNumber(str):
@@ -39,7 +36,7 @@ def lines_called(place: Callable[[int], str]) -> Iterator[None]:
     try:
         yield
     except LineError as error:
-        raise ValueError(f"{place(error.line)}: {error.fault}") from error
+        raise ValueError(f"{place(error.args[0])}: {error.args[1]}") from error
 
 
 def trim(cell: str) -> str:

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 from itertools import compress
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -58,7 +59,8 @@ class Entries:
     layout: str = "matrix"
     rows: str | None = None  # the orientation, where the file states it
     transmitters: tuple[list[str], np.ndarray] | None = None  # names, and each entry's index
-    undirected: np.ndarray | None = None  # which entries run both ways
+    unit_transmitters: tuple[list[str], np.ndarray] | None = None  # the units', which outrank those
+    undirected: Any = False  # which entries run both ways, or whether all do
     name_lists: dict[str, list[str]] = field(default_factory=dict)  # the file's, for labels=
     notes: list[str] = field(default_factory=list)
 
@@ -67,7 +69,7 @@ class Entries:
         self.weight = self.weight[chosen]
         if self.transmitters is not None:
             self.transmitters = self.transmitters[0], self.transmitters[1][chosen]
-        if self.undirected is not None:
+        if np.ndim(self.undirected):
             self.undirected = self.undirected[chosen]
 
     def summed(self, values: np.ndarray) -> sparse.csr_array:

@@ -5,24 +5,21 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
-import numpy as np
-
-from .._support import warn_caller
-from ._assemble import assemble
+from ._assemble import assemble, prune
 from ._cells import listing
 from ._network import Entries, Network, check_distinct, numbered_labels
 from ._options import Options, check_choices
-from ._signs import Signs
+from ._signs import convention, give_signs
 from .formats import as_table
 from .formats._arrays import read_array
 from .formats._graphs import Graph, load_graph
 from .formats._source import ARRAY_SUFFIXES, GRAPH_SUFFIXES, FilePath, Source, open_source
+from .formats._table import encode
 from .tables._edge_list import read_edge_list
 from .tables._graph import read_graph
 from .tables._labels import given_labels
 from .tables._matrix import read_matrix
 from .tables._neurons import mapped_transmitters, read_neurons, transmitter_column
-from .tables._numbers import MISSING
 from .tables._shape import judge
 
 _SAYS_UNDIRECTED = re.compile(r"(?i)[#%]\s*(sym|undirected)\b")  # as KONECT and SNAP do
@@ -96,7 +93,7 @@ def read_network(
     )
     if not isinstance(signs, str | None):
         raise TypeError("signs is a column's name; give a table or a mapping as neurons=...")
-    convention = Signs(transmitter_signs, unknown)
+    changes = convention(transmitter_signs)
     table = neurons if isinstance(neurons, str | os.PathLike) else None
     mapping: Any = neurons if table is None else None
     if signs == "weights" and mapping is not None:
@@ -126,13 +123,13 @@ def read_network(
     rows = rows or entries.rows or "senders"
     if entries.layout == "matrix" and rows == "receivers":
         entries.row, entries.column = entries.column, entries.row
-    if undirected:
-        entries.undirected = np.ones(len(entries.weight), dtype=bool)
+    entries.undirected |= bool(undirected)
 
     described = read_neurons(table, column, names, encoding, notes) if table else {}
-    by_unit = None if mapping is None else mapped_transmitters(mapping, names)
-    if column:
-        by_unit = described[column].tolist()
+    if mapping is not None:
+        entries.unit_transmitters = encode(mapped_transmitters(mapping, names))
+    elif column:
+        entries.unit_transmitters = encode(described[column].tolist())
         notes.append(f"signed by the neurons' column {column!r}")
     elif entries.transmitters is not None and signs is None:
         if (entries.weight < 0).any():
@@ -140,23 +137,22 @@ def read_network(
             notes.append("the weights have signs, so the column of transmitters is ignored")
         else:
             notes.append('signed by the column of transmitters; signs="weights" ignores it')
-    if entries.transmitters is None and by_unit is None:
+    if not (entries.transmitters or entries.unit_transmitters):
         lack = f"found no column of transmitters among {listing(described)}; name it with signs=..."
         if transmitter_signs or (table and unknown in ("negative", "drop")):
             raise ValueError(lack if table else "no transmitters; pass neurons=... or signs=...")
         if table and signs is None:
             notes.append(f"the signs are the weights' own: {lack}")
 
-    matrix = assemble(entries, convention, by_unit, drop_self_loops=drop_self_loops)
-    if convention.counts and unknown is None:
-        note = next(note for note in notes if note.startswith("the sign is unknown"))
-        warn_caller(f'{note}; unknown="keep" accepts this')
+    matrix = assemble(entries)
+    unknown_signs = give_signs(matrix, entries, changes, unknown)
+    prune(matrix, notes, drop_self_loops=drop_self_loops)
     return Network(
         matrix,
         names,
         layout=entries.layout,
         rows=rows,
-        unknown_signs=convention.counts,
+        unknown_signs=unknown_signs,
         notes=tuple(notes),
         neurons=described,
     )
@@ -167,14 +163,7 @@ def _read_source(source: Source, options: Options) -> Entries:
         return read_graph(load_graph(source, options.encoding), options, from_file=True)
     if source.format in ARRAY_SUFFIXES:
         options.refuse_for_matrix()
-        entries = read_array(source)
-        if options.missing:
-            entries.take(~np.isnan(entries.weight))
-        for at in np.flatnonzero(~np.isfinite(entries.weight))[:1]:
-            place, value = f"[{entries.row[at]}, {entries.column[at]}]", entries.weight[at]
-            advice = MISSING if np.isnan(value) else "use 0 for no edge"
-            raise ValueError(f"the entry {place} is {value}; {advice}")
-        return entries
+        return read_array(source, options.missing)
     with as_table(source, options.encoding) as table:
         shape = judge(table, options)
         if shape.kind == "matrix":
@@ -183,6 +172,5 @@ def _read_source(source: Source, options: Options) -> Entries:
     if titles := [" ".join(cells) for _, cells in table.head[: shape.titles]]:
         line = table.head[shape.titles][0]
         entries.notes.append(f"skipped the title above line {line}, {titles[-1].strip()[:40]!r}")
-    if any(map(_SAYS_UNDIRECTED.match, titles)):
-        entries.undirected = np.ones(len(entries.weight), dtype=bool)
+    entries.undirected |= any(map(_SAYS_UNDIRECTED.match, titles))
     return entries

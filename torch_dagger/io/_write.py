@@ -21,7 +21,7 @@ from ._cells import are_plain, defuse, read_name, sort_labels
 from ._headings import CORNERS
 from ._network import Network, numbered_labels
 from ._options import check_choices
-from .formats._arrow_files import write_arrow
+from .formats._arrow import write_arrow
 from .formats._sheet import MAX_SHEET_ROWS, write_sheet
 from .formats._source import ARRAY_SUFFIXES, ARROW_SUFFIXES, format_of
 from .formats._variables import METADATA, VERSION
@@ -30,8 +30,6 @@ _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
 _SUFFIXES = (*_DELIMITERS, ".xlsx", *ARROW_SUFFIXES, *ARRAY_SUFFIXES)
 _MAX_DENSE_UNITS = 16_383  # with the column of names, the width of a worksheet
 _USUAL_DENSE_UNITS = 5_000
-_CHUNK = 100_000
-_EDGE_HEADER = ["pre", "post", "weight"]
 
 Cells = Sequence[str | float]
 
@@ -55,11 +53,7 @@ def write_network(
             that past 5,000 units it is an edge list.
     """
     path = Path(path).expanduser()
-    write_checked(network, path, check_output(network, path, layout))
-
-
-def write_checked(network: Network, path: Path, layout: str) -> None:
-    suffix = format_of(path)
+    layout, suffix = check_output(network, path, layout), format_of(path)
     matrix = sparse.csr_array(network.matrix, dtype=float, copy=True)
     if layout == "edges" or network.rows == "senders":
         matrix = matrix.T.tocsr()
@@ -67,7 +61,6 @@ def write_checked(network: Network, path: Path, layout: str) -> None:
     matrix.eliminate_zeros()
     if not np.isfinite(matrix.data).all():
         raise ValueError("the matrix holds NaN or infinity, which would not read back")
-    labels = None if _is_numbered(network) else list(network.labels)
 
     with ExitStack() as stack:
         if beside := labels_beside(network, path):
@@ -80,28 +73,9 @@ def write_checked(network: Network, path: Path, layout: str) -> None:
             packed = gzip.GzipFile(fileobj=file, mode="wb", compresslevel=4, mtime=0)
             file = cast(IO[bytes], stack.enter_context(packed))
         if suffix in ARRAY_SUFFIXES:
-            _write_array(file, suffix, matrix, labels, network.rows)
-            return
-        # The other formats mark their cells as text; in a text file only an apostrophe can.
-        cells = [
-            defuse(label) if suffix in _DELIMITERS or label[0] == "'" else label
-            for label in network.labels
-        ]
-        if layout == "edges":
-            header, columns = _EDGE_HEADER, _edges(matrix, list(network.labels))
-            table = _edge_rows(columns, cells)
+            _write_array(file, suffix, matrix, network)
         else:
-            header = [CORNERS[network.rows], *cells]
-            # So few bare rows could pass for an edge list.
-            table = _matrix_rows(matrix, header if labels or len(cells) <= 3 else [])
-        if suffix in ARROW_SUFFIXES:
-            if layout == "matrix":
-                columns = [np.arange(len(cells)), *matrix.T.toarray("C")]
-            write_arrow(file, suffix, header, cells, columns)
-        elif suffix == ".xlsx":
-            write_sheet(file, table)
-        else:
-            _write_text(file, table, _DELIMITERS[suffix])
+            _write_table(file, suffix, matrix, network, layout)
 
 
 def check_path(path: Path) -> None:
@@ -114,10 +88,8 @@ def check_path(path: Path) -> None:
         raise IsADirectoryError(f"{path} is a folder; name a file")
     if not path.parent.is_dir():
         raise FileNotFoundError(f"the folder {path.parent} does not exist; create it first")
-    if suffix == ".xlsx":
-        require("openpyxl", "files")
-    if suffix in ARROW_SUFFIXES:
-        require("pyarrow", "files")
+    if suffix in (".xlsx", *ARROW_SUFFIXES):
+        require("openpyxl" if suffix == ".xlsx" else "pyarrow", "files")
 
 
 def check_output(network: Network, path: Path, layout: str | None) -> str:
@@ -180,26 +152,29 @@ def _edges(matrix: sparse.csr_array, labels: list[str]) -> list[np.ndarray]:
     return [np.concatenate(pair) for pair in pairs]
 
 
-def _edge_rows(edges: list[np.ndarray], cells: list[str]) -> Iterator[Cells]:
-    yield _EDGE_HEADER
-    (senders, receivers, weights), names = edges, np.array(cells, dtype=object)
-    for start in range(0, len(weights), _CHUNK):
-        part = slice(start, start + _CHUNK)
-        columns = names[senders[part]], names[receivers[part]], weights[part].tolist()
-        yield from zip(*columns, strict=True)
-
-
 def _dense_rows(matrix: sparse.csr_array) -> Iterator[np.ndarray]:
-    for start, stop in zip(matrix.indptr[:-1], matrix.indptr[1:], strict=True):
-        row = np.zeros(matrix.shape[1])
-        row[matrix.indices[start:stop]] = matrix.data[start:stop]
-        yield row
+    return (matrix[unit : unit + 1].toarray()[0] for unit in range(matrix.shape[0]))
 
 
-def _matrix_rows(matrix: sparse.csr_array, header: list[str]) -> Iterator[Cells]:
-    yield from [header] if header else ()
-    for unit, row in enumerate(_dense_rows(matrix), 1):
-        yield [*header[unit : unit + 1], *row.tolist()]
+def _write_table(
+    file: IO[bytes], suffix: str, matrix: sparse.csr_array, network: Network, layout: str
+) -> None:
+    # The other formats mark their cells as text; in a text file only an apostrophe can.
+    names = [defuse(n) if suffix in _DELIMITERS or n[0] == "'" else n for n in network.labels]
+    header = ["pre", "post", "weight"] if layout == "edges" else [CORNERS[network.rows], *names]
+    edges = layout == "edges" and _edges(matrix, list(network.labels))
+    if suffix in ARROW_SUFFIXES:
+        columns = edges or [np.arange(len(names)), *matrix.T.toarray("C")]
+        return write_arrow(file, suffix, header, names, columns)
+    table: Iterator[Cells] = map(np.ndarray.tolist, _dense_rows(matrix))
+    if edges:
+        ends = (np.array(names, dtype=object)[units] for units in edges[:2])
+        table = chain([header], zip(*ends, map(float, edges[2]), strict=True))
+    elif len(names) <= 3 or not _is_numbered(network):  # so few bare rows could pass for edges
+        table = chain([header], ([name, *row] for name, row in zip(names, table, strict=True)))
+    if suffix == ".xlsx":
+        return write_sheet(file, table)
+    _write_text(file, table, _DELIMITERS[suffix])
 
 
 def _write_text(file: IO[bytes], table: Iterator[Cells], delimiter: str) -> None:
@@ -211,10 +186,9 @@ def _write_text(file: IO[bytes], table: Iterator[Cells], delimiter: str) -> None
     text.detach()
 
 
-def _write_array(
-    file: IO[bytes], suffix: str, matrix: sparse.csr_array, labels: list[str] | None, rows: str
-) -> None:
-    stated = {"version": VERSION, "rows": rows}
+def _write_array(file: IO[bytes], suffix: str, matrix: sparse.csr_array, network: Network) -> None:
+    stated = {"version": VERSION, "rows": network.rows}
+    labels = None if _is_numbered(network) else list(network.labels)
     if suffix == ".npy":
         header = {"descr": np.dtype(float).str, "fortran_order": False, "shape": matrix.shape}
         np.lib.format.write_array_header_1_0(file, header)

@@ -55,10 +55,31 @@ def test_so_it_does_in_other_formats(tmp_path, suffix):
     assert "even whole rows" in network.notes[0]
 
 
-def test_blanks_that_may_be_padding_are_refused(tmp_path):
-    (path := tmp_path / "matrix.csv").write_text(",1,2,3\n,,4,5\n,,,6\n")  # its last row is cut off
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",1,2,3\n,,4,5\n,,,6\n",  # a spreadsheet has cut off the last row
+        ",,,,\n1,2,3,4,\n5,6,7,8,\n9,1,2,3,\n4,5,6,7,\n",
+        "a,b,c,d,\n,3,,1,\n,,,,\n2,4,,,\n,1,7,,\n",
+        ",,,,\n,,2,3,4\n,5,,7,8\n,9,1,,3\n,4,5,6,\n",
+        "11,12,13,14,,\n,1,,,,\n,,,,,\n1,,,1,,\n1,,1,,,\n,,,,,\n",
+    ],
+)
+def test_blanks_that_may_be_padding_are_refused(read, text):
     with pytest.raises(ValueError, match="write 0 for none"):
-        read_network(path)
+        read(text)
+
+
+@pytest.mark.parametrize("n", [3, 4, 5])
+@pytest.mark.parametrize("silent", [0, -1])
+def test_a_silent_unit_beside_a_full_block_needs_an_option(read, n, silent):
+    weights = np.arange(1.0, n * n + 1).reshape(n, n)
+    weights[silent] = weights[:, silent] = 0
+    text = blanked(weights, range(n)).to_csv(header=False, index=False, float_format="%g")
+    with pytest.raises(ValueError):
+        read(text)
+    network = read(text, header="none", layout="matrix")
+    assert np.array_equal(network.matrix.toarray().T, weights)
 
 
 def test_padding_around_written_zeros_is_padding(tmp_path):
@@ -66,12 +87,18 @@ def test_padding_around_written_zeros_is_padding(tmp_path):
     assert read_network(path, header="none").matrix.shape == (4, 4)
 
 
-def test_a_blank_corner_beside_numbers_that_differ_needs_an_option(read):
-    text = ",1,4,7\n6,,4,4\n2,,,5\n1,2,3,2\n"
-    for header, edges in {"both": 6, "none": 12}.items():
-        with pytest.raises(ValueError, match=f'header="{header}"'):
+@pytest.mark.parametrize(
+    ("text", "option", "readings"),
+    [
+        ("2,2,5,\n2,3,4,\n3,1,2,\n1,3,7,\n", "layout", {"edges": 4, "matrix": 12}),
+        (",1,4,7\n6,,4,4\n2,,,5\n1,2,3,2\n", "header", {"both": 6, "none": 12}),
+    ],
+)
+def test_two_readings_need_an_option(read, text, option, readings):
+    for value, edges in readings.items():
+        with pytest.raises(ValueError, match=f'{option}="{value}"'):
             read(text)
-        assert read(text, header=header).matrix.nnz == edges
+        assert read(text, **{option: value}).matrix.nnz == edges
 
 
 def test_a_sheet_with_empty_first_cells_is_not_shifted(tmp_path):

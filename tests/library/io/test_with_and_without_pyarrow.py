@@ -54,7 +54,7 @@ def test_untidy_tables_read_the_same(read, monkeypatch):
         options = {"where": {"type": "chemical"}} if rng.random() < 0.3 else {}
         with monkeypatch.context() as slow:
             slow.setitem(sys.modules, "pyarrow", None)
-            slow.setattr(_table.Batch, "_as_integers", lambda batch, column: None)
+            slow.setattr(_table.Column, "_as_integers", lambda column: None)
             expected = outcome(read, content, options)
         with monkeypatch.context() as fast:
             fast.setattr(_text, "_FIRST_BLOCK", 9)

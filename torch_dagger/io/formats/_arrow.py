@@ -1,14 +1,24 @@
-"""Columns in pyarrow's arrays: from a file of its formats, or from plain lines of text."""
+"""What pyarrow reads: Parquet, Feather, and plain lines of text."""
 
-from typing import Any
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
+from typing import IO, Any
 
 import numpy as np
 
+from ..._support import require
 from .._cells import cell_text
-from ._table import Batch, Cells, encode
+from .._headings import role_of
+from .._network import MAX_BYTES, check_limit, check_size
+from ._table import HEAD_ROWS, Batch, Column, Row, Table, encode, trimmed
 
 _MAX_THREADS = 4
 _WORTH_HASHING = 2**18
+_BATCH_ROWS = 2**20
+_PYTHON_CELLS = 2**15
+_FRAMES = (0xFD2FB528, 0x184D2204)  # how Zstandard and LZ4 data start
+_WIDE = 100
 
 
 def arrow_threads() -> int:
@@ -20,69 +30,61 @@ def arrow_threads() -> int:
     return min(pa.cpu_count(), _MAX_THREADS)
 
 
-class ArrowBatch(Batch):
-    def __init__(self, columns: dict[int, Any], lines: np.ndarray) -> None:
-        super().__init__({at: _plain(array) for at, array in columns.items()}, lines)
+class ArrowColumn(Column):
+    def __init__(self, array: Any, lines: np.ndarray) -> None:
+        array = array.dictionary_decode() if hasattr(array, "dictionary_decode") else array
+        self._is_text = str(array.type) in ("string", "large_string")
+        super().__init__(array, lines)
 
-    def _encode(self, column: int) -> Cells:
-        import pyarrow as pa
+    def take(self, rows: np.ndarray) -> Column:
+        return ArrowColumn(self.cells.take(_wrap(rows)), self.lines[rows])
 
-        array = self.columns[column]
+    @cached_property
+    def coded(self) -> tuple[list[str], np.ndarray]:
         try:
-            coded = array.dictionary_encode(null_encoding="encode")
-        except pa.ArrowNotImplementedError:  # lists and records
-            return encode(list(map(cell_text, array.to_pylist())), self.lines)
-        values = coded.dictionary.to_pylist()
-        if not _is_text(array) or array.null_count:
-            values = list(map(cell_text, values))
-        return Cells(values, _view(coded.indices, np.int32), self.lines)
+            coded = self.cells.dictionary_encode(null_encoding="encode")
+        except NotImplementedError:  # lists and records
+            return encode(list(map(cell_text, self.cells.to_pylist())))
+        texts = coded.dictionary.to_pylist()
+        if not self._is_text or self.cells.null_count:
+            texts = list(map(cell_text, texts))
+        return texts, _view(coded.indices, np.int32)
 
-    def _as_integers(self, column: int) -> np.ndarray | None:
-        return _as_integers(self.columns[column])
+    def floats(self, *, from_text: bool) -> np.ndarray | None:
+        is_number = str(self.cells.type).startswith(("int", "uint", "float", "double"))
+        return self._cast("float64") if is_number or (self._is_text and from_text) else None
 
-    def floats(self, column: int, *, from_text: bool) -> np.ndarray | None:
-        array = self.columns[column]
-        if _is_text(array) and not from_text:
+    def _as_integers(self) -> np.ndarray | None:
+        array = self.cells
+        if not self._is_text:
+            ids = self._cast("int64") if str(array.type).startswith(("int", "uint")) else None
+            return None if ids is None or ids.min() < 0 else ids
+        if not (array[0].as_py() or "").isdigit() or (ids := self._cast("int64")) is None:
             return None
-        return _cast(array, np.float64, safe=False)
+        # 007, +7 and 0x7 are other names than 7.
+        starts = _view(array, np.int32 if array.type == "string" else np.int64, len(array) + 1)
+        odd = np.flatnonzero(np.frombuffer(array.buffers()[2], np.uint8)[starts[:-1]] <= ord("0"))
+        return ids if (starts[odd + 1] - starts[odd] == 1).all() else None
+
+    def _cast(self, dtype: str) -> np.ndarray | None:
+        try:
+            array = self.cells.cast(dtype, safe=dtype == "int64")
+        except ValueError:
+            return None
+        return None if array.null_count else _view(array, dtype)
 
 
-def _is_text(array: Any) -> bool:
-    return str(array.type) in ("string", "large_string")
-
-
-def _plain(array: Any) -> Any:
-    return array.dictionary_decode() if hasattr(array, "dictionary_decode") else array
-
-
-def _view(array: Any, dtype: type, length: int | None = None) -> np.ndarray:
+def _view(array: Any, dtype: Any, length: int | None = None) -> np.ndarray:
     """``to_numpy`` would import pandas, which takes as long as reading a million rows."""
     count = array.offset + (length or len(array))
     return np.frombuffer(array.buffers()[1], dtype, count)[array.offset :]
 
 
-def _cast(array: Any, dtype: type, *, safe: bool = True) -> np.ndarray | None:
+def _wrap(integers: np.ndarray) -> Any:
+    """And so would ``pyarrow.array``."""
     import pyarrow as pa
 
-    numeric = pa.types.is_integer(array.type) or pa.types.is_floating(array.type)
-    if array.null_count or not (numeric or _is_text(array)):
-        return None
-    try:
-        return _view(array.cast(pa.from_numpy_dtype(dtype), safe=safe), dtype)
-    except pa.ArrowInvalid:
-        return None
-
-
-def _as_integers(array: Any) -> np.ndarray | None:
-    if not _is_text(array):
-        ids = _cast(array, np.int64) if "int" in str(array.type) else None
-        return None if ids is None or ids.min() < 0 else ids
-    if not (array[0].as_py() or "").isdigit() or (ids := _cast(array, np.int64)) is None:
-        return None
-    # 007, +7 and 0x7 are other names than 7.
-    starts = _view(array, np.int32 if array.type == "string" else np.int64, len(array) + 1)
-    odd = np.flatnonzero(np.frombuffer(array.buffers()[2], np.uint8)[starts[:-1]] <= ord("0"))
-    return ids if (starts[odd + 1] - starts[odd] == 1).all() else None
+    return pa.Array.from_buffers(pa.int64(), len(integers), [None, pa.py_buffer(integers)])
 
 
 def factorize(keys: list[np.ndarray]) -> tuple[list[str], np.ndarray]:
@@ -94,8 +96,9 @@ def factorize(keys: list[np.ndarray]) -> tuple[list[str], np.ndarray]:
     import pyarrow as pa
     from pyarrow import compute
 
-    parts = [pa.Array.from_buffers(pa.int64(), len(k), [None, pa.py_buffer(k)]) for k in keys]
-    chunks = pa.chunked_array([part for part in parts if len(part)]).dictionary_encode().chunks
+    chunks = (
+        pa.chunked_array([_wrap(part) for part in keys if len(part)]).dictionary_encode().chunks
+    )
     found = chunks[-1].dictionary
     order = compute.sort_indices(found)
     ranks = np.empty(len(found), dtype=np.int32)
@@ -127,6 +130,98 @@ def parse_lines(data: bytes, delimiter: str, width: int, used: list[int]) -> Bat
         return None
     if table[0].num_chunks != 1 or (quoted and len(table) != len(data.splitlines())):
         return None
-    count = len(table) - quoted
-    columns = {column: table[names[column]].chunk(0)[:count] for column in used}
-    return ArrowBatch(columns, np.arange(1, count + 1))
+    lines = np.arange(1, len(table) + 1 - quoted)
+    return {at: ArrowColumn(table[names[at]].chunk(0)[: len(lines)], lines) for at in used}
+
+
+def _open_parquet(file: IO[bytes]) -> tuple[Any, int, Any]:
+    """The schema, the count of rows, and what gives batches of the chosen columns."""
+    from pyarrow import parquet
+
+    reader = parquet.ParquetFile(file, pre_buffer=False)
+    for group in map(reader.metadata.row_group, range(reader.num_row_groups)):
+        check_limit(group.total_byte_size, MAX_BYTES, "bytes in a group of rows")
+
+    def parts(rows: int, columns: list[int]) -> Iterator[Any]:
+        names = list(map(reader.schema_arrow.names.__getitem__, columns))
+        for part in reader.iter_batches(rows, columns=names, use_threads=False):
+            yield part.select(names)
+
+    return reader.schema_arrow, reader.metadata.num_rows, parts
+
+
+def _open_feather(file: IO[bytes]) -> tuple[Any, int, Any]:
+    from pyarrow import dataset, ipc
+
+    reader = ipc.open_file(file, options=ipc.IpcReadOptions(use_threads=False))
+    count = dataset.IpcFileFormat().make_fragment(file).count_rows()
+    # pyarrow unpacks a batch whole. Each packed buffer has its size in front.
+    file.seek(0)
+    if (start := file.read(72).find(b"\xff" * 4)) >= 0:  # as Arrow's own writers lay it out
+        file.seek(start)
+        for message in ipc.MessageReader.open_stream(file):
+            words = np.frombuffer(message.body or b"", np.uint64)
+            sizes = words[:-1][np.isin(words[1:].astype(np.uint32), _FRAMES)]
+            check_limit(int(sizes[sizes < 2**40].sum()), MAX_BYTES, "bytes in a batch of rows")
+
+    def parts(rows: int, columns: list[int]) -> Iterator[Any]:
+        for part in map(reader.get_batch, range(reader.num_record_batches)):
+            yield from (part.select(columns).slice(at, rows) for at in range(0, len(part), rows))
+
+    return reader.schema, count, parts
+
+
+def read_arrow(file: IO[bytes], suffix: str) -> Table:
+    """The table as pandas would write it to CSV, with its index in front."""
+    require("pyarrow", "files")
+    schema, count, parts = (_open_parquet if suffix == ".parquet" else _open_feather)(file)
+    check_size(0, count * (len(schema) if len(schema) > _WIDE else 1))
+    index = (schema.pandas_metadata or {}).get("index_columns", [])
+    names = schema.names
+    order = sorted(range(len(names)), key=lambda at: names[at] not in index)
+    header = ["" if names[at].startswith("__index_level") else names[at] for at in order]
+    ids = None  # an index of evenly spaced ids is stored as its rule alone
+    for rule in (rule for rule in index if isinstance(rule, dict) and rule["kind"] == "range"):
+        spaced = range(rule["start"], rule["stop"], rule["step"])
+        if (spaced != range(count) or rule["name"]) and len(spaced) == count <= len(header):
+            ids, header = spaced, [cell_text(rule["name"]), *header]
+
+    def rows() -> Iterator[Row]:
+        few = map(_exact_columns, parts(HEAD_ROWS + _PYTHON_CELLS // (len(order) + 1), order))
+        typed = (row for part in few for row in zip(*(c.to_pylist() for c in part), strict=True))
+        for line, values in enumerate(typed, 1):
+            yield line, [cell_text(v) for v in ((ids[line - 1], *values) if ids else values)]
+
+    def batches(width: int, used: list[int]) -> Iterator[Batch]:
+        done = 0
+        for part in map(_exact_columns, parts(_BATCH_ROWS, [order[at] for at in used])):
+            skip, done = max(HEAD_ROWS - done, 0), done + len(part[0])
+            if len(lines := np.arange(done - len(part[0]) + skip, done) + 1):
+                yield {at: ArrowColumn(c[skip:], lines) for at, c in zip(used, part, strict=True)}
+
+    rest = rows()
+    raw = [(0, header), *islice(rest, HEAD_ROWS)]
+    head = [(line, trimmed(cells)) for line, cells in raw if trimmed(cells)]
+    return Table(head, rest, raw, bulk=None if ids else batches, headed=True, typed=True)
+
+
+def _exact_columns(part: Any) -> list[Any]:
+    for name, array in zip(part.schema.names, part.columns, strict=True):
+        if array.type == "float32" and role_of(name) and (np.asarray(array) >= 2**24).any():
+            raise ValueError(
+                f"the ids in {name!r} are stored as float32, which has rounded them; "
+                "export them again as text or integers"
+            )
+    return part.columns
+
+
+def write_arrow(
+    file: IO[bytes], suffix: str, header: list[str], names: list[str], columns: list
+) -> None:
+    """A column of whole numbers stands for those of the ``names``."""
+    import pyarrow as pa
+    from pyarrow import feather, parquet
+
+    text = pa.array(names, pa.large_string())
+    table = pa.table([text.take(c) if c.dtype.kind == "i" else c for c in columns], names=header)
+    (parquet.write_table if suffix == ".parquet" else feather.write_feather)(table, file)

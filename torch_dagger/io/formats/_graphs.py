@@ -11,7 +11,7 @@ from ..._support import require
 from .._cells import LineError, cell_text, read_text, sort_labels, split_words, trim, whole_ids
 from .._headings import is_count
 from .._network import MAX_PARSED_BYTES, check_limit
-from ._source import Source
+from ._source import Source, read_whole
 
 _MAX_UNMENTIONED = 1_000_000  # vertices, beyond one for each character of the text
 _PAJEK_OPTION = re.compile(r"(?i)[abchklpsw]|[ahk][12]|ap|l[acpr]|lphi|fos|font")
@@ -22,7 +22,6 @@ class Graph:
     nodes: dict[Any, dict]
     edges: list[tuple[Any, Any, dict]]
     directed: bool
-    defaults: dict = field(default_factory=dict)  # of the edges' attributes
     names: list[str] | None = None
     lines: list[int] = field(default_factory=list)  # of the edges, where they are known
     notes: list[str] = field(default_factory=list)
@@ -44,10 +43,8 @@ class Graph:
 
 
 def load_graph(source: Source, encoding: str | None) -> Graph:
-    source.refuse_key()
     encoding = source.encoding(encoding)
-    content: Any = source.file.read(MAX_PARSED_BYTES + 1)
-    check_limit(len(content), MAX_PARSED_BYTES, "bytes or more of a graph's text")
+    content: Any = read_whole(source.file, MAX_PARSED_BYTES)
     if source.format != ".graphml" or encoding.startswith(("utf-16", "utf-32")):  # or XML states it
         content = io.TextIOWrapper(io.BytesIO(content), encoding, "surrogateescape").read()
         for number, line in enumerate(() if content.isascii() else content.split("\n"), 1):
@@ -80,7 +77,7 @@ def _graphml(nx: Any, content: str | bytes) -> Graph:
     if len(found) != 1:
         raise ValueError(f"the file holds {len(found)} graphs; save one to a file")
     graph = Graph.of(found[0])
-    graph.defaults = found[0].graph["edge_default"]
+    graph.edges = [(a, b, found[0].graph["edge_default"] | data) for a, b, data in graph.edges]
     # igraph, yEd and Gephi number the nodes, and keep their names in an attribute.
     counted = is_count(sort_labels([node.removeprefix("n") for node in graph.nodes]), ["0", "1"])
     return graph.named_by("name", "label", "Label") if counted else graph

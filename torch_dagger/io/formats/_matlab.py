@@ -12,6 +12,7 @@ from typing import IO, Any, cast
 import scipy.io
 
 from .._network import Entries, check_limit, check_size
+from ._source import Source
 from ._variables import METADATA, NAME_KEYS, as_names, choose, is_square, named, to_entries
 
 _NUMBERS = ("double", "single", "sparse", "logical", "int", "uint")
@@ -20,9 +21,9 @@ _STRUCT, _OBJECT, _SPARSE = 2, 3, 5  # classes of array; 1 is a cell array
 _GZIP_HEADER = b"\x1f\x8b\x08" + bytes(7)
 
 
-def read_mat(file: IO[bytes], key: str | None) -> Entries:
-    version = scipy.io.matlab.matfile_version(file)[0]
-    if version == 2:
+def read_mat(source: Source) -> Entries:
+    file, key = source.file, source.key
+    if (version := scipy.io.matlab.matfile_version(file)[0]) == 2:
         raise ValueError("MATLAB's -v7.3 format is not read; save the matrix with -v7")
     listed = scipy.io.whosmat(file)
     variables = {name: (shape, kind) for name, shape, kind in listed}
@@ -113,10 +114,7 @@ def _check_variable(file: IO[bytes], index: int) -> None:
         entries += count
         check_size(max(shape) if group == _SPARSE else count * (group <= _OBJECT), entries)
         rest = list(parts)
-        if group in (
-            _STRUCT,
-            _OBJECT,
-        ):  # which end with the length of a field's name, and the names
+        if group in (_STRUCT, _OBJECT):  # which end with the length of a name, and the names
             count *= rest[-1][1] // max(*numbers(rest[-2][2]), 1)
         check_limit(count, max(size, 2**10), "entries in so few bytes")
 

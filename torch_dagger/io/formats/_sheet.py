@@ -1,10 +1,8 @@
 """Worksheets, through openpyxl."""
 
 import re
-import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from typing import IO, Any
 
 from ..._support import require
@@ -16,30 +14,22 @@ MAX_SHEET_ROWS = 1_048_576
 _SHEET = re.compile(r"xl/(worksheets/[^/]*$|pivotCache/|calcChain)")
 
 
-@contextmanager
-def open_sheet(file: IO[bytes], name: str | None) -> Iterator[Table]:
+def read_sheet(file: IO[bytes], name: str | None) -> Table:
     openpyxl = require("openpyxl", "files")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which we do not read
-        try:
-            for part in zipfile.ZipFile(file).infolist():  # all but the sheets are parsed whole
-                is_whole = part.filename.endswith((".xml", ".rels")) and not _SHEET.match(
-                    part.filename
-                )
-                limit = MAX_PARSED_BYTES if is_whole else MAX_BYTES
-                check_limit(part.file_size, limit, f"bytes in {part.filename!r}")
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            tables = {sheet.title: peek(_rows(sheet), typed=True) for sheet in book.worksheets}
-            if name is None:
-                names = [n for n, t in tables.items() if any(len(c) > 1 for _, c in t.head)]
-                names = names or list(tables)[:1]
-            else:
-                names = [n for n in tables if n.strip().casefold() == name.strip().casefold()]
-            if len(names) != 1:
-                raise ValueError(f"choose one of the sheets {listing(tables, 100)} with key=...")
-            yield tables[names[0]]
-        except (zipfile.BadZipFile, KeyError, SyntaxError) as error:
-            raise ValueError(f"this is no .xlsx workbook, or a damaged one ({error})") from error
+    for part in zipfile.ZipFile(file).infolist():  # all but the sheets are parsed whole
+        is_whole = part.filename.endswith((".xml", ".rels")) and not _SHEET.match(part.filename)
+        limit = MAX_PARSED_BYTES if is_whole else MAX_BYTES
+        check_limit(part.file_size, limit, f"bytes in {part.filename!r}")
+    book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+    tables = {sheet.title: peek(_rows(sheet), typed=True) for sheet in book.worksheets}
+    if name is None:
+        names = [n for n, t in tables.items() if any(len(c) > 1 for _, c in t.head)]
+        names = names or list(tables)[:1]
+    else:
+        names = [n for n in tables if n.strip().casefold() == name.strip().casefold()]
+    if len(names) != 1:
+        raise ValueError(f"choose one of the sheets {listing(tables, 100)} with key=...")
+    return tables[names[0]]
 
 
 def _rows(sheet: Any) -> Iterator[Row]:

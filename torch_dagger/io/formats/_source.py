@@ -7,7 +7,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path, PurePath
 from typing import IO, Any
@@ -19,16 +19,15 @@ FilePath = str | os.PathLike[str]
 ARRAY_SUFFIXES = (".npy", ".npz", ".mtx", ".mat")
 GRAPH_SUFFIXES = (".graphml", ".gml", ".net", ".edgelist")
 ARROW_SUFFIXES = (".parquet", ".feather")
+_KEYED = (".xlsx", ".npz", ".mat")
 
 # By name, as some builds of Python lack the last two.
 _PACKERS = {rb"\x1f\x8b": "gzip", rb"BZh\d(1AY|\x17rE)": "bz2", rb"\xfd7zXZ": "lzma"}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8-sig": (codecs.BOM_UTF8,),
+}
 # How each format starts. What matches nothing here or below is a table of text.
 _READ = {
     ".zip": r"PK(\x03\x04|\x05\x06)",
@@ -82,93 +81,91 @@ _ZIPS_NOT_READ = {
 
 @dataclass
 class Source:
-    file: IO[bytes]
-    format: str  # its usual suffix; ".csv" stands for every table of text
+    file: Any
     key: str | None  # the part to read, unless it was spent on a zip's member
     member: str | None = None
+    format: str = ".csv"  # its usual suffix; this one stands for every table of text
 
-    def refuse_key(self) -> None:
-        if self.key is not None:
-            raise ValueError("this file has no sheets, members or arrays; leave out key=...")
+    @property
+    def start(self) -> bytes:
+        return self.file.peek(2048)[:2048]
+
+    @property
+    def marked_encoding(self) -> str | None:
+        return next((name for name, marks in _MARKS.items() if self.start.startswith(marks)), None)
 
     def encoding(self, given: str | None) -> str:
-        return find_encoding(_start(self.file), given)
+        if name := self.marked_encoding or given:
+            try:
+                "".encode(name)
+            except LookupError:
+                raise ValueError(f'{name!r} is not an encoding; try encoding="cp1252"') from None
+            return name
+        if b"\0" not in (start := self.start)[:512]:
+            return "utf-8"
+        for zeros, letters, name in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
+            if start[zeros::2].count(0) > len(start) / 4 and 0 not in start[letters:512:2]:
+                return name
+        raise ValueError("this is neither text nor a format that is known; save it as CSV or .npy")
 
 
 def format_of(path: PurePath) -> str:
     return PurePath(path.name.lower().removesuffix(".gz")).suffix
 
 
+def read_whole(file: IO[bytes], limit: int) -> bytes:
+    content = io.BytesIO()
+    while content.write(file.read(2**24)):
+        check_limit(content.tell(), limit, "bytes or more of text")
+    return content.getvalue()
+
+
 @contextmanager
 def open_source(path: FilePath, key: str | None = None) -> Iterator[Source]:
     """The content decides the format. Complaints start with the path, as several are read."""
     with ExitStack() as stack:
+        source = Source(stack.enter_context(open(Path(path).expanduser(), "rb")), key)
         try:
-            file = stack.enter_context(open(Path(path).expanduser(), "rb"))
-            source = _recognise(file, Path(path), key, stack)
-            yield _open_member(source, stack) if source.format == ".zip" else source
+            _recognise(source, Path(path), stack)
+            if source.format == ".zip":
+                _open_member(source, stack)
+            is_stack = source.format == ".npy" and (source.key or "").startswith("[")
+            if source.key is not None and not (is_stack or source.format in _KEYED):
+                raise ValueError("this file has no sheets, members or arrays; leave out key=...")
+            yield source
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from error
         except Exception as error:
-            from_unpacker = type(error).__module__ in ("zlib", "_lzma", "zipfile")
-            # The system's own errors have a number; those of gzip and bz2 have none.
-            is_short = isinstance(error, EOFError | OSError) and not getattr(error, "errno", None)
-            if not (from_unpacker or is_short):
+            # Other libraries' parsers raise anything. The system's own errors have a number.
+            is_plain = source.format == ".csv" and isinstance(source.file.raw, io.FileIO)
+            is_ours = isinstance(error, MemoryError | ImportError | Warning)
+            if is_plain or is_ours or getattr(error, "errno", None):
                 raise
             raise ValueError(f"{path}: the file is damaged or cut short ({error})") from error
 
 
-def find_encoding(start: bytes, given: str | None) -> str:
-    if marked := _marked_encoding(start):
-        return marked
-    if given is not None:
-        try:
-            "".encode(given)
-        except LookupError:
-            raise ValueError(f'{given!r} is not an encoding; try encoding="cp1252"') from None
-        return given
-    if b"\0" not in start[:512]:
-        return "utf-8"
-    for zeros, letters, encoding in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
-        if start[zeros::2].count(0) > len(start) / 4 and 0 not in start[letters:512:2]:
-            return encoding
-    raise ValueError("this is neither text nor a format that is known; save it as CSV or .npy")
-
-
-def _marked_encoding(start: bytes) -> str | None:
-    return next((encoding for mark, encoding in _MARKS if start.startswith(mark)), None)
-
-
-def _start(file: Any) -> bytes:
-    return file.peek(2048)[:2048]
-
-
-def _recognise(file: Any, name: PurePath, key: str | None, stack: ExitStack) -> Source:
+def _recognise(source: Source, name: PurePath, stack: ExitStack) -> None:
     for signature, packer in _PACKERS.items():
-        if re.match(signature, _start(file)):
-            file = stack.enter_context(io.BufferedReader(import_module(packer).open(file)))
-            break
-    start = _start(file)
-    text = start.decode(_marked_encoding(start) or "latin-1", "ignore")
+        if re.match(signature, source.start):
+            unpacked = import_module(packer).open(source.file)
+            source.file = stack.enter_context(io.BufferedReader(unpacked))
+    text = source.start.decode(source.marked_encoding or "latin-1", "ignore")
     text = text if "\0" in text else re.sub(r"\r\n?", "\n", text)
     found = next((suffix for suffix, magic in _READ.items() if re.match(magic, text)), None)
     for magic, what in _NOT_READ.items():
         if not found and re.match(magic, text):
             raise ValueError(f"this is {what}")
-    named = format_of(name)
-    by_name = (*ARRAY_SUFFIXES, *ARROW_SUFFIXES, ".graphml", ".gml")
-    if (found is None and named in by_name) or (found, named) == (".zip", ".npz"):
-        found = named
-    elif found == ".zip":
-        with zipfile.ZipFile(file) as archive:
-            inside = {PurePath(member).name for member in archive.namelist()}
+    named, by_name = format_of(name), (*ARRAY_SUFFIXES, *ARROW_SUFFIXES, ".graphml", ".gml")
+    is_named = (found is None and named in by_name) or (found, named) == (".zip", ".npz")
+    source.format = named if is_named else found or ".csv"
+    if source.format == ".zip":
+        inside = {PurePath(member).name for member in zipfile.ZipFile(source.file).namelist()}
         for member in inside & _ZIPS_NOT_READ.keys():
             raise ValueError(f"this is {_ZIPS_NOT_READ[member]}")
-        found = ".xlsx" if "[Content_Types].xml" in inside else found
-    return Source(file, found or ".csv", key)
+        source.format = ".xlsx" if "[Content_Types].xml" in inside else ".zip"
 
 
-def _open_member(source: Source, stack: ExitStack) -> Source:
+def _open_member(source: Source, stack: ExitStack) -> None:
     archive = stack.enter_context(zipfile.ZipFile(source.file))
     # macOS adds hidden files of its own.
     names = [n for n in archive.namelist() if not re.search(r"/$|(^|/)(\.[^/]|__MACOSX)", n)]
@@ -177,18 +174,20 @@ def _open_member(source: Source, stack: ExitStack) -> Source:
     else:
         chosen = [n for n in names if n == source.key]
         chosen = chosen or [n for n in names if PurePath(n).name == source.key]
-    key = None
     if not chosen and len(names) == 1 and format_of(PurePath(names[0])) != ".csv":
-        chosen, key = names, source.key
+        chosen = names
+    else:
+        source.key = None
     if len(chosen) != 1:
         choice = f"choose one of the members {listing(names, 100)} with key=..."
         raise ValueError(choice if names else "the zip is empty")
-    check_limit(archive.getinfo(chosen[0]).file_size, MAX_BYTES, f"bytes in {chosen[0]!r}")
+    source.member = name = chosen[0]
+    check_limit(archive.getinfo(name).file_size, MAX_BYTES, f"bytes in {name!r}")
     try:
-        file = io.BufferedReader(archive.open(chosen[0]))  # type: ignore[type-var]
+        file: Any = archive.open(name)
     except RuntimeError as error:  # a password, or a method that Python lacks
-        raise ValueError(f"{chosen[0]!r} cannot be opened; unpack the zip first") from error
-    member = _recognise(stack.enter_context(file), PurePath(chosen[0]), key, stack)
-    if member.format == ".zip":
-        raise ValueError(f"{chosen[0]!r} is a zip in a zip; unpack the outer one first")
-    return replace(member, member=chosen[0])
+        raise ValueError(f"{name!r} cannot be opened; unpack the zip first") from error
+    source.file = stack.enter_context(io.BufferedReader(file))
+    _recognise(source, PurePath(name), stack)
+    if source.format == ".zip":
+        raise ValueError(f"{name!r} is a zip in a zip; unpack the outer one first")

@@ -5,14 +5,14 @@ import csv
 import io
 import re
 from collections import deque
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain, islice
 from typing import IO, Any
 
 from .._cells import LineError, split_words, trim
 from ._arrow import arrow_threads, parse_lines
-from ._table import HEAD_ROWS, Batch, Row, Slow, Table, peek
+from ._table import HEAD_ROWS, Batch, Row, Table, peek
 
 _FIRST_BLOCK, _BLOCK, _MAX_LINE = 2**16, 2**22, 2**26
 _WORTH_ARROW = 2**19  # a shorter text is read before pyarrow would be imported
@@ -23,8 +23,9 @@ def read_text_table(file: IO[bytes], encoding: str, *, spaces: bool) -> Table:
     """With ``spaces`` false, a line without a delimiter is one cell."""
     text = _Text(_read_blocks(file, encoding))
     sample = text.look_ahead()
-    delimiter = _find_delimiter([line for line in sample if line[0] not in "#%"] or sample)
-    text.delimiter = delimiter or (_single_space(sample) if spaces else "\t")
+    bare = [re.sub(r'"[^"]*"', "q", line).rstrip("\n") for line in sample]
+    delimiter = _find_delimiter([line for line in bare if line[0] not in "#%"] or bare)
+    text.delimiter = delimiter or (_single_space(bare) if spaces else "\t")
     return peek(
         text.rows(),
         delimiter=delimiter,
@@ -71,27 +72,25 @@ class _Text:
         except csv.Error as error:
             raise LineError(line, f"{error}; is a quote left open?") from error
 
-    def batches(self, width: int, used: Collection[int], slow: Slow) -> Iterator[Batch]:
-        yield from slow(self.rows(to_block_end=True))
+    def batches(self, width: int, used: list[int]) -> Iterator[Batch | Iterator[Row]]:
+        yield self.rows(to_block_end=True)
 
         def parse(block: bytes) -> Batch | None:
             plain = _is_plain(block, self.delimiter)
-            return parse_lines(block, self.delimiter or " ", width, sorted(used)) if plain else None
+            return parse_lines(block, self.delimiter or " ", width, used) if plain else None
 
-        blocks: Iterator[bytes] = (block for block, _ in self._blocks)
-        first = next(blocks, b"")
-        blocks = chain([first], blocks)
-        threads = len(first) >= _WORTH_ARROW and arrow_threads()
-        self._blocks = (
-            _worked_ahead(blocks, parse, threads) if threads else ((b, None) for b in blocks)
-        )
+        first = next(self._blocks, (b"", None))
+        self._blocks = chain([first], self._blocks)
+        if threads := len(first[0]) >= _WORTH_ARROW and arrow_threads():
+            self._blocks = _worked_ahead((block for block, _ in self._blocks), parse, threads)
         for block, batch in self._blocks:
             if batch is None:
                 self._start(block)
-                yield from slow(self.rows(to_block_end=True))
+                yield self.rows(to_block_end=True)
             else:
-                batch.lines += self._line
-                self._line += len(batch.lines)
+                lines = batch[used[0]].lines  # which the columns share
+                lines += self._line
+                self._line += len(lines)
                 yield batch
 
     def _start(self, block: bytes) -> None:
@@ -150,13 +149,9 @@ def _is_plain(data: bytes, delimiter: str | None) -> bool:
     return data.isascii() and data[:1] != b" " and not any(mark in data for mark in odd)
 
 
-def _unquoted(line: str) -> str:
-    return re.sub(r'"[^"]*"', "q", line)
-
-
 def _single_space(sample: list[str]) -> str | None:
     """A space, if each one ends a cell: pandas writes a missing number as nothing."""
-    cells = [_unquoted(line).rstrip("\n").split(" ") for line in sample]
+    cells = [line.split(" ") for line in sample]
     corner = len(cells) > 2 and not cells[0][0] and all(cells[0][1:])
     has_gaps = corner and any("" in row for row in cells[1:])
     return " " if has_gaps and len(set(map(len, cells))) == 1 else None
@@ -164,7 +159,7 @@ def _single_space(sample: list[str]) -> str | None:
 
 def _find_delimiter(sample: list[str]) -> str | None:
     """The first delimiter that most lines have outside quotes; None for runs of spaces."""
-    bare = [_unquoted(line).strip(" \n") for line in sample]
+    bare = [line.strip(" ") for line in sample]
     only_decimal_commas = all(
         len(line.split()) > 2 and not re.search(r"\D,|,\D", line) for line in bare[-5:]
     )

@@ -58,6 +58,7 @@ def choose(
     shapes: dict[str, tuple[int, ...]], key: str | None, load: Callable[[str], Any]
 ) -> tuple[str, Any]:
     """The name of the array and its matrix. A key such as ``w[:,:,0]`` takes one of a stack."""
+    shapes = {name: shape for name, shape in shapes.items() if name not in NAME_KEYS}
     key, _, index = (key, "", "") if key in shapes else (key or "").partition("[")
     if not key:
         names = [name for name, shape in shapes.items() if is_square(shape)] or list(shapes)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from .._cells import LineError, is_missing, listing, looks_numeric, trim
-from .._headings import is_count
+from .._headings import is_count, require_column
 from .._network import Entries, check_size
 from .._options import Options
 from ..formats._table import Batch, Table
 from ._edge_columns import Roles, find_roles
 from ._numbers import NumberReader
-from ._row_kinds import RowFilter, RowKinds
+from ._row_kinds import RowKinds, matching, select
 from ._shape import Shape
 from ._totals import drop_totals
 from ._units import Units
@@ -40,57 +40,58 @@ def read_edge_list(table: Table, shape: Shape, options: Options) -> Entries:
 
 def collect_edges(table: Table, roles: Roles, options: Options, units: Units) -> Entries:
     """The rows that are asked for."""
-    numbers, wanted = NumberReader(table, options), RowFilter(roles.header, options.where)
+    numbers, transmitters = NumberReader(table, options), dict[str, int]()
     kinds = RowKinds(roles.header, [cells for _, cells in table.head[roles.start :]], roles.spare)
-    transmitters: dict[str, int] = {}
+    tests = [(require_column(roles.header, n), n, v) for n, v in (options.where or {}).items()]
+    tested = {column for column, *_ in tests}
+    used = sorted(roles.used | tested | set(kinds.counts))
+    remarks = table.bulk is None or bool(options.sender and options.receiver)  # None: no text
+    batches = table.batches_after(roles.start, len(roles.header), used, remarks=remarks)
+    for test in tests:
+        batches = matching(batches, *test)
+
+    def code(cell: str, line: int) -> int:
+        return transmitters.setdefault(trim(cell), len(transmitters))
+
     types = np.int64, np.int64, float, np.int32, bool
     senders, receivers, weights, codes, undirected = ([np.zeros(0, dtype)] for dtype in types)
-
-    def read_transmitters(batch: Batch, column: int, kept: np.ndarray | slice) -> np.ndarray:
-        return batch.text(column)[kept].read(
-            lambda cell, _: transmitters.setdefault(trim(cell), len(transmitters)), {}, np.int32
-        )
-
     readers = (
         (senders, units.keys, roles.sender),
         (receivers, units.keys, roles.receiver),
         (weights, numbers.read_column, roles.weight),
-        (codes, read_transmitters, roles.transmitter),
+        (codes, lambda column: column.read(code, {}, np.int32), roles.transmitter),
     )
-    count, used = 0, roles.used | wanted.columns | set(kinds.counts)
-    remarks = table.bulk is None or bool(options.sender and options.receiver)  # None: no text
-    for batch in table.batches_after(roles.start, len(roles.header), used, remarks=remarks):
-        mask = wanted.keep(batch) & ~_blank_rows(batch, roles)
-        kept, faults = slice(None) if mask.all() else mask, []
-        for parts, reader, column in readers:
+    count = 0
+    for batch in filter(None, (_without_blank_rows(batch, roles) for batch in batches)):
+        faults = []
+        for parts, reader, at in readers:
             try:
-                parts += [] if column is None else [reader(batch, column, kept)]
+                parts += [] if at is None else [reader(batch[at])]
             except LineError as fault:
                 faults.append(fault)
         if faults:  # the first in the file, however its rows are batched
-            raise min(faults, key=lambda fault: fault.line)
-        undirected.append(kinds.watch(batch, kept))
+            raise min(faults, key=lambda fault: fault.args[0])
+        undirected.append(kinds.watch(batch, len(senders[-1])))
         check_size(0, count := count + len(senders[-1]))
-    wanted.finish()
     numbers.finish()
 
     labels, ends = units.number(senders + receivers)
     weight = np.ones(count) if roles.weight is None else np.concatenate(weights)
     entries = Entries(len(labels), ends[:count], ends[count:], weight, labels, "edges")
-    if any(map(np.any, undirected)):
-        entries.undirected = np.concatenate(undirected)
+    entries.undirected = np.concatenate(undirected)
     if roles.transmitter is not None:
         entries.transmitters = list(transmitters), np.concatenate(codes)
-    entries.notes += kinds.notes([at for at in roles.spare if at not in wanted.columns])
+    entries.notes += kinds.notes([at for at in roles.spare if at not in tested])
     return entries
 
 
-def _blank_rows(batch: Batch, roles: Roles) -> np.ndarray:
-    blank = np.full(len(batch.lines), batch.integers[roles.sender] is None)
-    for column in (roles.sender, roles.receiver, roles.weight):
-        if column is not None and blank.any():
-            blank &= batch.text(column).where(lambda cell: not (cell.isalnum() or trim(cell)))
-    return blank
+def _without_blank_rows(batch: Batch, roles: Roles) -> Batch:
+    filled = np.full(len(batch[roles.sender].lines), batch[roles.sender].integers is not None)
+    for at in (roles.sender, roles.receiver, roles.weight):
+        if at is not None and not filled.all():
+            texts, codes = batch[at].coded
+            filled |= np.array([text.isalnum() or bool(trim(text)) for text in texts])[codes]
+    return select(batch, filled)
 
 
 def _check_strays(entries: Entries, roles: Roles, words: set[str]) -> None:

@@ -21,9 +21,7 @@ def read_graph(graph: Graph, options: Options, *, from_file: bool) -> Entries:
     check_size(len(units), 0)
     if not units:
         raise ValueError("the graph is empty")
-    keys = list(
-        dict.fromkeys([*(key for *_, data in graph.edges for key in data), *graph.defaults])
-    )
+    keys = list(dict.fromkeys(key for *_, data in graph.edges for key in data))
     header = list(map(str, keys))
     weight = pick(header, options.weight, WEIGHTS)
     # The senders' attribute of transmitters stands in where the edges have none.
@@ -33,7 +31,6 @@ def read_graph(graph: Graph, options: Options, *, from_file: bool) -> Entries:
         header += [] if (at := find_column(found, wanted)) is None else [found[at]]
 
     def cells(sender: Any, receiver: Any, data: dict) -> list[str]:
-        data = graph.defaults | data
         values = [data.get(key, 1 if at == weight else "") for at, key in enumerate(keys)]
         values += [graph.nodes[sender].get(key, "") for key in header[len(keys) :]]
         if weight is not None:
@@ -55,14 +52,13 @@ def read_graph(graph: Graph, options: Options, *, from_file: bool) -> Entries:
         entries = collect_edges(Table(rows, iter(()), rows), roles, options, Units())
     names = check_distinct(graph.names or list(map(str, units)))
     entries.renumber(np.array(entries.labels, dtype=int), names)
-    if not graph.directed:
-        entries.undirected = np.ones(len(entries.weight), dtype=bool)
+    entries.undirected |= not graph.directed
     if weight is None:
         attributes = f"; their attributes are {listing(header)}" if keys else ""
         entries.notes.insert(0, f"each edge counts 1{attributes}")
     else:
         entries.notes.insert(0, f"edges are weighted by {header[weight]!r}")
-        if bare := sum(keys[weight] not in graph.defaults | data for *_, data in graph.edges):
+        if bare := sum(keys[weight] not in data for *_, data in graph.edges):
             entries.notes.append(f"{bare:,} edges have no weight, and count 1")
     entries.notes += graph.notes
     return entries

@@ -1,9 +1,8 @@
 """Matrices written out as tables, with or without names. Only their nonzeros are held."""
 
-import math
 import re
-from array import array
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,16 +28,16 @@ from ._shape import Shape, spelling
 from ._totals import check_one_sided, drop_totals, sums_up
 
 
-@dataclass
+@dataclass(eq=False)
 class _Row:
-    """What is kept of a row, beside its weights."""
-
     line: int
     first: str  # its name, or else its first weight
-    filled: int  # how many weights it has, up to the last that is not blank
-    given: int  # how many of them are not blank
-    written: int  # and with the blanks after that
-    missing: str | None = None  # the text of its NaN
+    written: int  # how many cells it has for weights
+    filled: int  # how many of them come up to the last that is not blank
+    given: int  # how many are not blank
+    columns: np.ndarray  # of the nonzero weights
+    weights: np.ndarray
+    missing: str  # the text of its NaN
 
 
 def read_matrix(table: Table, shape: Shape, options: Options) -> Entries:
@@ -51,8 +50,13 @@ def read_matrix(table: Table, shape: Shape, options: Options) -> Entries:
         if len(title) == 1 and title[0] not in top:  # pandas gives the rows' title its own line
             corner, start = title[0], start + 1
     numbers = NumberReader(table, options)
-    entries, rows = _read_rows(table, shape, start, top, numbers)
-    rows, width = _without_padding(table, shape, entries, rows, top)
+    rows = list(_read_rows(table, shape, start, top, numbers))
+    rows, width, indent = _without_padding(table, shape, rows, top, bool(options.header))
+    places = np.repeat(np.arange(len(rows), dtype=np.int32), [len(row.columns) for row in rows])
+    columns = np.concatenate([row.columns for row in rows]) + indent
+    entries = Entries(len(rows), places, columns, np.concatenate([row.weights for row in rows]))
+    if not (named or all(row.filled for row in rows)) or indent:
+        entries.notes.append("blanks are zeros, even whole rows and columns of them")
     side = [row.first for row in rows] if named else None
     if side is None and options.header in (None, "row"):
         top, side = _take_ids(entries, rows, width, top, table.head[shape.titles][1])
@@ -74,9 +78,15 @@ def read_matrix(table: Table, shape: Shape, options: Options) -> Entries:
     if top and side:
         top, side = _match_sides(entries, side, top, None if options.header == "both" else corner)
     elif len(rows) != width:
-        raise ValueError(_not_square(line, len(rows), width, entries))
+        ends = entries.weight[entries.column < 2]
+        may_be_edges = len(rows) > width + 1 and ((ends >= 0) & (ends % 1 == 0)).all()
+        hint = 'if it is an edge list, pass layout="edges"' if may_be_edges else "write 0 for none"
+        raise ValueError(
+            f"the matrix from line {line} has {len(rows):,} rows and {width:,} columns, "
+            f"but must be square or name both its rows and its columns; {hint}"
+        )
     for row in entries.row[np.isnan(entries.weight) & (entries.row != entries.column)][:1]:
-        numbers.read(rows[row].missing or "", rows[row].line)  # which raises
+        numbers.read(rows[row].missing, rows[row].line)  # which raises
     entries.drop_missing_diagonal()
     if entries.labels and corner not in CORNERS.values():
         drop_totals(entries, {names[-1] for names in (top, side) if names})
@@ -95,92 +105,79 @@ def read_matrix(table: Table, shape: Shape, options: Options) -> Entries:
 
 def _read_rows(
     table: Table, shape: Shape, start: int, top: list[str] | None, numbers: NumberReader
-) -> tuple[Entries, list[_Row]]:
+) -> Iterator[_Row]:
     numbers.known |= {"": 0.0, **TRUTHS}
-    rows: list[_Row] = []
-    counts, columns, weights = array("i"), array("i"), array("d")
+    count = 0
     for line, whole in table.rows_after(start):
-        cells = whole[shape.data]
-        row = _Row(line, trim("".join(whole[shape.names or 0 :][:1])), 0, 0, len(cells))
+        cells, first, missing = whole[shape.data], trim("".join(whole[shape.names or 0 :][:1])), ""
+        written = len(cells)
         while cells and not trim(cells[-1]):
             cells.pop()
         if shape.names is None and not (cells or len(whole) > 1):
             continue
-        if shape.names is not None and not (row.first and cells and looks_numeric(cells[0])):
-            is_echo = top and trimmed(cells) == top and (not row.first or is_word(cells[0]))
-            if is_echo or not (row.first or any(map(looks_numeric, trimmed(cells)))):
+        if shape.names is not None and not (first and cells and looks_numeric(cells[0])):
+            is_echo = top and trimmed(cells) == top and (not first or is_word(cells[0]))
+            if is_echo or not (first or any(map(looks_numeric, trimmed(cells)))):
                 continue  # the names again, a blank row, or the titles of groups
         if top is not None and len(cells) > len(top):
             raise LineError(line, f"{len(cells)} weights for {len(top)} columns")
-        values = list(map(numbers.known.get, cells))
-        unread = [at for at, value in enumerate(values) if value is None] if None in values else []
-        for at in unread:
+        values = np.array(list(map(numbers.known.get, cells)), dtype=float)  # None becomes NaN
+        for at in np.flatnonzero(np.isnan(values)).tolist():
             text = trim(cells[at])
             is_gap = text == shape.mark or (is_missing(text) and not numbers.missing_is_zero)
-            if is_gap and row.missing is None:  # which may prove to be on the diagonal
-                row.missing, values[at] = text, math.nan
+            if is_gap and not missing:  # which may prove to be on the diagonal
+                missing = text
             else:
                 values[at] = numbers.read(cells[at], line) if text else 0.0
-        dense = np.array(values, dtype=float)
-        nonzero = np.flatnonzero(dense)
-        counts.append(len(nonzero))
-        columns.extend(nonzero.tolist())
-        weights.extend(dense[nonzero].tolist())
-        row.filled, row.given = len(cells), len(cells) - cells.count("")
-        rows.append(row)
-        check_size(max(len(rows), len(cells)), len(weights))
+        columns, given = np.flatnonzero(values).astype(np.int32), len(cells) - cells.count("")
+        check_size(len(cells), count := count + len(columns))
+        yield _Row(line, first, written, len(cells), given, columns, values[columns], missing)
     numbers.finish()
-    if not any(row.filled or row.first for row in rows):
-        raise ValueError("there are no rows below the header")
-    places = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
-    return Entries(len(rows), places, np.asarray(columns), np.asarray(weights)), rows
 
 
 def _without_padding(
-    table: Table, shape: Shape, entries: Entries, rows: list[_Row], top: list[str] | None
-) -> tuple[list[_Row], int]:
-    """The rows and the width. Blank ones are units if zeros are blank and they make a square."""
-    named, first = shape.names is not None, table.head[shape.titles][1]
-    filled = [row for row in rows if named or row.filled]
-    width = len(top) if top else max(row.filled for row in rows)
-    given = sum(row.given for row in rows)
-    places = (np.cumsum([named or row.filled > 0 for row in rows]) - 1)[entries.row]
-    # Zeros are blank unless some are written, other than an id, or only the diagonal is blank.
-    gaps = max(width - row.given for row in filled)
-    has_diagonal = (places - entries.column == len(filled) - width).any()
-    blanks = given <= len(entries.weight) + 1 and gaps > (width > 2 and not has_diagonal)
-    indent = 0 if top or named else table.indent
+    table: Table, shape: Shape, rows: list[_Row], top: list[str] | None, told: bool
+) -> tuple[list[_Row], int, int]:
+    """The matrix's rows, its width, and how many of its columns are in the table's indent.
 
-    def is_square(rows: list[_Row], width: int) -> bool:
+    Where no zero is written, blank rows and columns may be units. So the frame of all cells is
+    compared with the box around the filled ones, unless the caller has ``told`` where names are.
+    """
+    named, first = shape.names is not None, table.head[shape.titles][1]
+    if not (box := [row for row in rows if named or row.filled]):
+        raise ValueError("there are no rows below the header")
+    rows = rows[rows.index(box[0]) :] if shape.titles and not top else rows
+    width = len(top) if top else max(row.filled for row in rows)
+    indent = 0 if top or named else table.indent
+    given, frame = sum(row.given for row in rows), rows[0].written + indent
+
+    def is_square(rows: list[_Row], width: int, indent: int = 0) -> bool:
         ids = first if len(rows) > width else [row.first for row in rows]
-        has_ids = not named and are_ids(ids) and (top or rows[0].first == first[0])
+        has_ids = not (named or indent) and are_ids(ids) and (top or rows[0].first == first[0])
         return len(rows) == width or (abs(len(rows) - width) == 1 and bool(has_ids))
 
-    whole = rows[rows.index(filled[0]) :] if shape.titles and not top else rows
-    frame = width if top else rows[0].written + indent
-    is_even = len({row.written for row in whole}) == 1 and not (indent and len(whole) != frame)
-    # Blanks on two sides of ids, or of a full first row and column, are a margin.
-    has_corner = not first[0] and width > 3 and all(first[1:] + [row.first for row in filled[1:]])
-    is_boxed = len(whole) > len(filled) and frame > width and (len(filled) != width or has_corner)
-    is_padded = is_square(filled, width) and (is_boxed or not blanks)
-    if is_even and is_square(whole, frame) and not is_padded:
-        entries.row -= len(rows) - len(whole)
-        entries.column += indent
-        if (len(whole), frame) != (len(filled), width):
-            entries.notes.append("blanks are zeros, even whole rows and columns of them")
-        return whole, frame
-    is_shifted = indent or whole[: len(filled)] != filled
-    if is_shifted and blanks and len(filled) == width and not (top or named or has_corner):
-        raise LineError(
-            rows[0].line,
-            "the blank rows or columns may be units without edges, or only padding; "
-            "write 0 for none, or delete the padding",
-        )
-    for row in filled if given == sum(row.filled for row in rows) else ():
+    has_zeros = given > sum(len(row.columns) for row in rows) + 1  # one may be an id
+    if not (has_zeros or (top and named) or (len(rows), frame) == (len(box), width)):
+        is_even = {row.written + indent for row in rows} == {width if top else frame}
+        is_framed = is_even and is_square(rows, frame, indent)
+        has_gaps = any(row.given < width - 1 for row in box)  # more than a blank diagonal
+        has_ids = are_ids([row.first for row in box]) or (len(first) == width and are_ids(first))
+        has_margin = has_ids and frame > width and not (indent or rows[-1].filled)
+        in_doubt = has_margin or (is_square(box, width) and not has_gaps)
+        if is_framed and (told or top or named or not in_doubt):
+            return rows, frame, indent
+        is_shifted = indent or rows[: len(box)] != box or (has_margin and len(box) == width)
+        if is_framed or (is_shifted and has_gaps and not (top or named)):
+            way = '; if all are units, pass header="none", header="row" or header="column"'
+            raise LineError(
+                rows[0].line,
+                "the blank rows or columns may be units without edges, or only padding; "
+                f"write 0 for none, or delete the padding{way * is_framed}",
+            )
+    for row in box if given == sum(row.filled for row in rows) else ():
         if row.written < width:  # cut off, since this table leaves no zero blank
             raise LineError(row.line, f"{row.filled} weights for {width} columns; write 0 for none")
-    entries.row = places
-    return filled, width
+    return box, width, 0
 
 
 def _take_ids(
@@ -249,13 +246,3 @@ def _match_sides(
     position = np.array([units.setdefault(name, len(units)) for name in names], dtype=np.int32)
     entries.column, entries.labels, entries.size = position[entries.column], list(units), len(units)
     return names, rows
-
-
-def _not_square(line: int, height: int, width: int, entries: Entries) -> str:
-    ends = entries.weight[entries.column < 2]
-    may_be_edges = height > width + 1 and ((ends >= 0) & (ends % 1 == 0)).all()
-    hint = 'if it is an edge list, pass layout="edges"' if may_be_edges else "write 0 for none"
-    return (
-        f"the matrix from line {line} has {height:,} rows and {width:,} columns, but must be "
-        f"square or name both its rows and its columns; {hint}"
-    )

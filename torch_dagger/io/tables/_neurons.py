@@ -95,19 +95,20 @@ def _rows_of_units(table: Table, signs: str | None, labels: list[str]) -> tuple[
         raise LineError(table.head[start][0], "the table has no header; add one, such as id,type")
 
     def find_unit(cell: str, line: int) -> int:
-        return finder.get(whole_id(read_name(cell, line)), -1) if trim(cell) else -1
+        name = (
+            cell
+            if cell.isascii() and cell.isalnum()
+            else trim(cell) and whole_id(read_name(cell, line))
+        )
+        return finder.get(name, -1)
 
     parts, width = [], max(len(header), *(len(cells) for _, cells in table.head[start:]))
-    for batch in table.batches_after(start + 1, width, range(len(header))):
-        columns = [batch.text(column) for column in range(len(header))]
-        cleaned = (c.values if are_plain(c.values) else [*map(trim, c.values)] for c in columns)
-        texts = [np.array(v, dtype=object)[c.codes] for v, c in zip(cleaned, columns, strict=True)]
-        for ids in (columns[at] for at in id_columns):
-            if are_plain(ids.values):
-                units = np.array([finder.get(name, -1) for name in ids.values])[ids.codes]
-            else:
-                units = ids.read(find_unit, finder, int)
-            parts.append([values[units >= 0] for values in (units, batch.lines, *texts)])
+    for batch in table.batches_after(start + 1, width, list(range(len(header)))):
+        coded = [column.coded for column in batch.values()]
+        texts = [np.array(t if are_plain(t) else [*map(trim, t)], object)[at] for t, at in coded]
+        for ids in (batch[at] for at in id_columns):
+            units = ids.read(find_unit, finder, int)
+            parts.append([values[units >= 0] for values in (units, ids.lines, *texts)])
     seen = ("".join(cells[id_columns[0] :][:1]) for _, cells in table.head[start + 1 :])
     _check_names_a_unit(any(len(part[0]) for part in parts), seen, labels)
     return header, list(map(np.concatenate, zip(*parts, strict=True)))

@@ -5,14 +5,13 @@ import re
 
 import numpy as np
 
-from .._cells import LineError, StoredNumber, is_missing, looks_numeric, trim
+from .._cells import MISSING, LineError, StoredNumber, is_missing, looks_numeric, trim
 from .._options import Options
-from ..formats._table import Batch, Table
+from ..formats._table import Column, Table
 
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+\-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+\-]?[1-9]\d{0,2}(_\d{3})+(\.\d*)?")
 _CACHE_SIZE = 100_000
-MISSING = 'pass missing="zero" to take such weights as no edge'
 
 
 class NumberReader:
@@ -30,16 +29,15 @@ class NumberReader:
         self._proven: set[str] = set()
         self._has_counts = False
 
-    def read_column(self, batch: Batch, column: int, kept: np.ndarray | slice) -> np.ndarray:
-        if (counts := batch.integers[column]) is not None:
-            self._has_counts |= bool(counts[kept].any())
-            return counts[kept].astype(float)
+    def read_column(self, column: Column) -> np.ndarray:
+        if column.integers is not None:
+            self._has_counts |= bool(column.integers.any())
+            return column.integers.astype(float)
         # Once the point is settled as the decimal mark, any parser will do.
-        is_point = self._decimal == "." or "." in self._proven
-        floats = batch.floats(column, from_text=is_point)
-        if floats is not None and np.isfinite(floats[kept]).all():
-            return floats[kept]
-        return batch.text(column)[kept].read(self.read, self.known, float)
+        floats = column.floats(from_text=self._decimal == "." or "." in self._proven)
+        if floats is not None and np.isfinite(floats).all():
+            return floats
+        return column.read(self.read, self.known, float)
 
     def read(self, cell: str, line: int) -> float:
         text = trim(cell).replace("−", "-")

@@ -3,13 +3,12 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping
-from functools import partial
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from .._cells import listing, looks_numeric, read_text, trim
-from .._headings import heading, is_unnamed, require_column
+from .._headings import heading, is_unnamed
 from ..formats._table import Batch
 
 _MAX_KINDS = 20
@@ -21,39 +20,28 @@ _UNDIRECTED = ("undirected", "mutual")
 _BOTH_WAYS = {"directed": ("false", "0", "no"), "undirected": ("true", "1", "yes")}
 
 
-class RowFilter:
-    """Keeps the rows that ``where`` asks for."""
-
-    def __init__(self, header: list[str], where: Mapping[str, object] | None) -> None:
-        self._tests = [
-            (require_column(header, name), name, _wanted(values), set[str]())
-            for name, values in (where or {}).items()
-        ]
-        self.columns = {column for column, *_ in self._tests}
-
-    def keep(self, batch: Batch) -> np.ndarray:
-        kept = np.ones(len(batch.lines), dtype=bool)
-        for column, _, wanted, seen in self._tests:
-            kept[kept] = batch.text(column)[kept].read(partial(_passes, wanted, seen), {}, bool)
-        return kept
-
-    def finish(self) -> None:
-        for _, name, wanted, seen in self._tests:
-            if wanted - seen:
-                raise ValueError(
-                    f"no row has {listing(sorted(wanted - seen))} in the column {name!r}, "
-                    f"which holds {listing(sorted(seen - {''}))}"
-                )
+def select(batch: Batch, kept: np.ndarray) -> Batch:
+    """Those rows of the batch. With none, it has no columns either."""
+    if kept.all():
+        return batch
+    return {at: column.take(np.flatnonzero(kept)) for at, column in batch.items() if kept.any()}
 
 
-def _passes(wanted: set[str], seen: set[str], cell: str, line: int) -> bool:
-    seen.add(text := read_text(cell, line).casefold())
-    return text in wanted
-
-
-def _wanted(values: object) -> set[str]:
+def matching(batches: Iterator[Batch], at: int, name: str, values: object) -> Iterator[Batch]:
+    """The rows that have one of the ``values`` in that column."""
     listed = values if isinstance(values, Collection) and not isinstance(values, str) else [values]
-    return {str(value).strip().casefold() for value in listed}
+    wanted, seen = {str(value).strip().casefold() for value in listed}, set()
+
+    def passes(cell: str, line: int) -> bool:
+        seen.add(text := read_text(cell, line).casefold())
+        return text in wanted
+
+    yield from filter(None, (select(batch, batch[at].read(passes, {}, bool)) for batch in batches))
+    if wanted - seen:
+        raise ValueError(
+            f"no row has {listing(sorted(wanted - seen))} in the column {name!r}, "
+            f"which holds {listing(sorted(seen - {''}))}"
+        )
 
 
 class RowKinds:
@@ -70,19 +58,18 @@ class RowKinds:
             if is_kind and not (name in _PLACES or _OF_ONE_END.search(name)):
                 self.counts[column] = Counter()
 
-    def watch(self, batch: Batch, kept: np.ndarray | slice) -> np.ndarray:
-        """Count the kept rows' values, and return which of those rows are undirected."""
-        undirected = np.zeros(len(batch.lines), dtype=bool)[kept]
+    def watch(self, batch: Batch, count: int) -> np.ndarray:
+        """Count the rows' values, and return which rows are undirected."""
+        undirected = np.zeros(count, dtype=bool)
         for column, counts in list(self.counts.items()):
-            cells = batch.text(column)[kept]
-            rows = np.bincount(cells.codes, minlength=len(cells.values))
-            for code in np.flatnonzero(rows)[: 10 * _MAX_KINDS]:
-                counts[trim(cells.values[code])] += int(rows[code])
+            texts, codes = batch[column].coded
+            for text, rows in zip(texts[: 10 * _MAX_KINDS], np.bincount(codes), strict=False):
+                counts[trim(text)] += int(rows)
             marks = _BOTH_WAYS.get(heading(self._header[column]).removeprefix("is"), ())
             if marks or any(kind.casefold() in _UNDIRECTED for kind in counts):
                 self.directions.add(column)
-                both = [trim(cell).casefold() in (*marks, *_UNDIRECTED) for cell in cells.values]
-                undirected |= np.array(both)[cells.codes]
+                both = [trim(text).casefold() in (*marks, *_UNDIRECTED) for text in texts]
+                undirected |= np.array(both)[codes]
             if len(counts) > _MAX_KINDS:
                 del self.counts[column]
         return undirected

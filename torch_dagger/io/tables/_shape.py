@@ -7,6 +7,7 @@ whole table, such as whether a first row of numbers is one too many, is left to 
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import chain
 from statistics import median_high
 
 from .._cells import LineError, are_ids, is_missing, is_word, looks_numeric, whole_id
@@ -70,7 +71,10 @@ def _judge_by_cells(
     side = side if named in (None, "row") else named != "none"
     may_count = not (top or ends or named) and _may_number_rows(rows)
 
-    kind = kind or _kind(rows, top, side or (may_count and len(rows[0]) == 4))
+    # A last column of blanks may complete a square.
+    is_square = len(rows) == len(table.raw[-1][1]) == len(rows[0]) + 1 == 4
+    if not (kind or (is_square and all(map(looks_numeric, chain(*rows))))):
+        kind = _kind(rows, top, side or (may_count and len(rows[0]) == 4))
     if kind is None:
         raise LineError(line, f"this {_EDGES_OR_MATRIX}")
     if kind == "edges" and len(rows[0]) < 2:
@@ -146,32 +150,23 @@ def _named_matrix(header: list[str], rows: Rows) -> tuple[list[str], int, slice]
         width = max((len(row[:stop]) for row in body), default=0)
         no_corner = width > len(header) or (header[0] in side[:1] and header[0] not in header[1:])
         full = ["", *header] if no_corner and is_word(header[0]) and not names else header
-        grid = [row[names:stop] for row in (full, *body)]
-        corner, *top = grid[0]
+        corner, *top = full[names:stop]
         shared = set(map(spelling, top)) & set(map(spelling, side))
-        recur = shared and top[0] and 2 * len(shared) >= min(len(side), len(top))
+        if not (shared and top[0] and 2 * len(shared) >= min(len(side), len(top))):
+            continue
+        # Numbers recur by chance, and so do the names in an edge list.
         is_data = any(map(looks_numeric, full[: names + 1])) or width > len(full)
-        if not any(map(is_word, top)):
-            is_data |= is_missing(corner) or not all(top) or len(set(top)) < len(top)
-            is_data |= not corner and (any(full[:names]) or _is_bare(grid))
-        if recur and not is_data and _holds_weights(grid, by_pandas=not (corner or rows[0][0])):
+        if not any(map(is_word, top[:2])):
+            is_data |= not (is_word(corner) and all(top) and len(set(top)) == len(top))
+        is_data |= bool(corner) and len(top) < min(3, len(body) - 1) and not role_of(corner)
+        weights = [row[names + 1 : stop][:_SEEN] for row in body]
+        is_data |= all(is_word(row[0]) for row in weights if row)
+        if not is_data and _mostly_numbers([cell for row in weights[:5] for cell in row]):
             # pandas and R may number the rows, in front of a column of their own numbers.
-            names += is_unnamed(corner) and is_count(side) and _titles_names(top[0])
+            is_title = find_column(top[:1], IDS) == 0 or role_of(top[0]) or is_unnamed(top[0])
+            names += is_unnamed(corner) and is_count(side) and bool(is_title)
             return full, names, slice(names + 1, stop)
     return None
-
-
-def _holds_weights(grid: Rows, by_pandas: bool) -> bool:
-    """An edge list has names that recur too, and pandas numbers its rows and its columns."""
-    (corner, *top), body, side = grid[0], grid[1:], _column(grid[1:], 0)
-    if len(top) < 3 and corner and len(body) > len(top) + 1 and not role_of(corner):
-        return False
-    if by_pandas and len(body) > len(top) and (is_count(top[:2], ["0"]) or is_count(side, ["0"])):
-        return False
-    if by_pandas and len(top) <= 3 and is_count(top, ["0"]):
-        return False
-    weights = [cell for row in body[:5] for cell in row[1:_SEEN]]
-    return _mostly_numbers(weights) and not all(is_word(row[1]) for row in body if row[1:])
 
 
 def _end_of_weights(header: list[str], body: Rows, names: int) -> int | None:
@@ -186,11 +181,6 @@ def _end_of_weights(header: list[str], body: Rows, names: int) -> int | None:
     return None
 
 
-def _titles_names(cell: str) -> bool:
-    is_usual = find_column([cell], IDS) is not None or role_of(cell) is not None
-    return is_usual or cell == "index" or cell.startswith(("Unnamed: ", "..."))
-
-
 def _is_bare(rows: Rows) -> bool:
     """Whether a blank corner is only a missing weight, in a matrix without names."""
     top, side = rows[0][1:], [cells[0] for cells in rows[1:]]
@@ -202,7 +192,9 @@ def _is_bare(rows: Rows) -> bool:
         return False
     # The whole diagonal is blank. Ids are whole numbers, the same on both sides and only there.
     recur = any(cell in top for cells in rows[1:] for cell in cells[1:]) and not is_count(top)
-    recur = recur and all(row[:at] == _column(rows[:at], at) for at, row in enumerate(rows))
+    recur = (recur or len(top) < 3) and all(
+        row[:at] == _column(rows[:at], at) for at, row in enumerate(rows)
+    )
     is_full = all(sum(map(bool, cells)) == len(top) for cells in rows)
     are_floats = not are_ids(top) or all("." in cell for cell in top + side)
     return are_floats or (is_full and (recur or not set(side) <= set(top)))
@@ -289,6 +281,9 @@ def _kind(rows: Rows, top: bool, side: bool) -> str | None:
         return "edges"
     if top and find_column(rows[0][2:_SEEN], WEIGHTS) is not None:
         return "edges"
+    ids = rows[0][-width:]  # but pandas numbers the rows and the columns of an edge list too
+    if top and side and {*ids} == {*_column(data, 0)} and (rows[0][0] or not is_count(ids, ["0"])):
+        return "matrix"
     numbers = [cell for cell in senders + receivers if not is_word(cell)]
     if not all(whole_id(cell).isdigit() for cell in numbers):
         are_names = {*senders} & {*receivers} and all(cell[:1] not in "-−" for cell in numbers)

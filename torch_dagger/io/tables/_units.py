@@ -7,7 +7,7 @@ import numpy as np
 from .._cells import read_name, sort_labels, whole_ids
 from .._network import Entries, check_size
 from ..formats._arrow import factorize
-from ..formats._table import Batch
+from ..formats._table import Column
 
 
 class Units:
@@ -20,10 +20,10 @@ class Units:
         self.words: dict[str, int] = {}
         self._by_cell: dict[str, int] = {}
 
-    def keys(self, batch: Batch, column: int, kept: np.ndarray | slice) -> np.ndarray:
-        if (ids := batch.integers[column]) is not None:
-            return ids[kept].copy()  # so that pyarrow can use its memory again
-        return batch.text(column)[kept].read(self._add, self._by_cell, np.int64)
+    def keys(self, column: Column) -> np.ndarray:
+        if column.integers is not None:
+            return column.integers.copy()  # so that pyarrow can use its memory again
+        return column.read(self._add, self._by_cell, np.int64)
 
     def _add(self, cell: str, line: int) -> int:
         name = read_name(cell, line)
