@@ -38,4 +38,7 @@ if __name__ == "__main__":
         print(
             f"n = {n}: dagger_ {ours:.4f} s, orthogonal_ {theirs:.4f} s, {ours / theirs:.1f} times"
         )
-    show("n = 2048, dagger_", measure(on_weights, dagger_, 2048, 1))
+    for _ in range(3):
+        theirs = show("n = 2048, a first orthogonal_", measure(on_weights, orthogonal_, 2048, 1))
+        ours = show("n = 2048, a first dagger_", measure(on_weights, dagger_, 2048, 1))
+        print(f"  {ours / theirs:.1f} times")

@@ -137,7 +137,8 @@ class Oscillators:
         loops = aslinearoperator(sparse.diags_array(1 / determinants) @ adjugate)
         loops = loops @ aslinearoperator(whole.adjacency(others / largest))
         value = radius = estimate_radius(loops, rng) or 1.0
-        with suppress(NotConverged):
-            start = rng.standard_normal(whole.n)
-            value = leading_pair(loops.matvec, start, 1e-8, rightmost=True)[0].real
+        start = rng.standard_normal(whole.n)
+        with suppress(NotConverged):  # a crowded spectrum leaves a rougher value
+            for tolerance in (1, 0.3, 1e-8):
+                value = leading_pair(loops.matvec, start, tolerance, rightmost=True)[0].real
         return Held(self.links, 1 / (largest * max(value, radius / 100)))

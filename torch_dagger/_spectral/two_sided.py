@@ -73,7 +73,7 @@ class TwoSided:
         residual = min(max(math.sqrt(tolerance) / 100, 1e-6), 5e-5)
         if self._laps:
             flow = exponential_of(matrix, self._laps, self._rng)
-            return leading_pair(flow, start, residual / self._laps**4, 40 * min(self._laps, 4))[1]
+            return leading_pair(flow, start, residual / self._laps**4, 160)[1]
         if radius is None:
             return leading_pair(matrix.__matmul__, start, residual, 100, rightmost=True)[1]
         # A lower power needs fewer products and a larger basis, which pays if products are dear.
