@@ -1,4 +1,4 @@
-# The comparison in docs/training.md, run with --seeds 5; docs/tasks.md explains the layout.
+# The comparison in docs/results/inits.md, run with --seeds 5. docs/guides/tasks.md has the layout.
 # Each pair under `rates` is [learning_rate, recurrent_rate], and every row tries the same four.
 version: 1
 model: { hidden_size: 128, schedule: trapezoid }
@@ -26,6 +26,13 @@ tables:
     synapse counts: { init: pattern }
     ColEI: { init: colei }
     Song: { init: song }
+  One call:
+    ring with length: { init: ring, length: 32, density: 0.2 }
+  Tuned:
+    ring of pairs: { init: ring, init_options: { cover: pairs }, density: 0.2 }
+    ColEI: { init: colei, density: 0.2 }
+    Song: { init: song, density: 0.2 }
+    I/2, unconstrained: { init: identity, init_options: { radius: 0.5 } }
 
 columns:
   copy 200: &copy
@@ -148,3 +155,17 @@ columns:
     optional: true
     data: { delay: 80 }
     model: { <<: *worm, cell: rate, activation: relu }
+
+  Yang's twenty tasks:
+    task: yang
+    tables: [One call, Tuned]
+    optional: true
+    data: { batch_size: 64 }
+    model: { cell: rate, activation: relu, input_scale: 6 }
+    steps: 1200
+    criterion: 0.85
+    checks: 6
+    validation_batches: 16
+    rates:
+      One call: [0.001] # its default
+      Tuned: [[0.003, 1], [0.01, 1], [0.01, 0.1], [0.03, 0.05]]
