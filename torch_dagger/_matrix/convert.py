@@ -18,6 +18,8 @@ def is_tensor(value: Any) -> bool:
 
 def to_edges(matrix: Any) -> Edges:
     """Check ``matrix`` and copy it into an edge list."""
+    if hasattr(matrix, "matrix"):
+        raise TypeError(f"expected a matrix, got a {type(matrix).__name__}; pass its .matrix")
     if not is_tensor(matrix) and not sparse.issparse(matrix):
         matrix = np.asarray(matrix)
     _check_shape(tuple(matrix.shape))

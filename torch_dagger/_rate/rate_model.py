@@ -1,7 +1,6 @@
 """The leaky rate model, whichever way its weights are stored."""
 
 import math
-import warnings
 from collections.abc import Callable
 from itertools import groupby
 from numbers import Integral, Real
@@ -13,7 +12,7 @@ from torch import Tensor, nn
 from torch.nn.utils.rnn import PackedSequence
 
 from .._matrix.pathway import checked_units
-from .._support import choice, non_negative
+from .._support import choice, non_negative, warn_caller
 from .._support.optimizer_steps import watch_steps
 
 ACTIVATIONS: dict[str, type[nn.Module]] = {
@@ -189,7 +188,7 @@ class RateModel(nn.Module):
             return
         # To look is to wait for the device, so there only the first call is checked.
         if (last.is_cpu or not self._checked_for_overflow) and not last.isfinite().all():
-            warnings.warn(_OVERFLOWED, stacklevel=1)
+            warn_caller(_OVERFLOWED)
         self._checked_for_overflow = True
 
     def extra_repr(self) -> str:

@@ -17,8 +17,6 @@ _DETOUR = 10  # edges, each of which delays a signal by about one time constant
 
 
 def synapses_of(matrix: Any, normalize_rows: bool) -> Edges:
-    if hasattr(matrix, "matrix"):
-        raise TypeError(f"expected a matrix, got a {type(matrix).__name__}; pass its .matrix")
     edges = to_edges(matrix)
     if np.all(edges.diagonal == -1):
         warn_caller(

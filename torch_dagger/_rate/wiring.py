@@ -4,7 +4,6 @@ They are not buffers: weight averaging would round the indices to other neurons,
 fill them with garbage, and DDP would send them all again at each step.
 """
 
-import warnings
 import zlib
 from collections.abc import Mapping
 from typing import Any
@@ -13,6 +12,8 @@ import numpy as np
 import torch
 from scipy import sparse
 from torch import Tensor
+
+from .._support import warn_caller
 
 # The entries of the state dict, besides the version. Most networks have no cell types.
 STORED = ("row_starts", "senders", "initial_weights", "inputs", "outputs", "cell_types")
@@ -73,10 +74,9 @@ def load_wiring(entries: Mapping[str, Any], like: Wiring) -> Wiring:
         raise ValueError("it has other cell types; build the network with the same, and its matrix")
     for name in "inputs", "outputs":
         if not torch.equal(wiring[name], like[name].cpu()):
-            warnings.warn(
+            warn_caller(
                 f"the state dict's {name} replace those that this SparseRateRNN was built with; to "
-                f"keep its own, load state | {{'{name}': rnn.state_dict()['{name}']}}",
-                stacklevel=1,
+                f"keep its own, load state | {{'{name}': rnn.state_dict()['{name}']}}"
             )
     return wiring
 
