@@ -42,7 +42,7 @@ TASKS = {
     "adding 100": (100, 800),
     "text": (50, 800),
 }
-FIRST_SEED = 101  # The defaults were chosen on seeds below 100.
+FIRST_SEED = 201  # The defaults were chosen on seeds below 200.
 # The task, how many seeds, and what is changed from the defaults.
 OURS = {
     "copy 200": ("copy 200", 5, {}),
@@ -55,7 +55,7 @@ OURS = {
     "text": ("text", 2, {}),
 }
 # How many settings each baseline tries, and the seeds for the best.
-SEARCHES = {"copy 200": (41, 3), "permuted MNIST": (20, 2), "adding 100": (4, 2), "text": (4, 2)}
+SEARCHES = {"copy 200": (41, 3), "permuted MNIST": (8, 2), "adding 100": (4, 2), "text": (4, 2)}
 
 
 @cache
@@ -193,7 +193,12 @@ def best_settings(store: Store, folder: Path, task: str, row: str, count: int) -
             return math.inf
         return result["loss"] if task in ("adding 100", "text") else -result["metric"]
 
-    return min(settings_to_try(row, count), key=badness)
+    tried = []
+    for settings in settings_to_try(row, count):
+        tried.append(settings)
+        if badness(settings) <= -1:  # an accuracy that no later setting can beat
+            break
+    return min(tried, key=badness)
 
 
 def main() -> None:

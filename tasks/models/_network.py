@@ -39,15 +39,13 @@ def build_network(
     """A batch-first recurrent module that returns ``(states, last)``."""
     _check_combination(cell, init, init_options, pattern, align_input, length)
     network: Any = _bare_cell(cell, input_size, hidden_size, activation, dt)
-    ring = {"init": "ring", "length": length, **init_options}
-    if length is not None and pattern is None:
-        return dagger_module_(network, **ring) if initialize else network
+    ring: dict[str, Any] = {"init": "ring", "length": length, **init_options}
     if length is not None:
-        return (
-            DaggerRNN(network, mask=pattern.sign(), **ring)
-            if initialize
-            else _held(network, **ring)
-        )
+        if not initialize:
+            return network if pattern is None else _held(network, **ring)
+        if pattern is None:
+            return dagger_module_(network, **ring)
+        return DaggerRNN(network, mask=pattern.sign(), **ring)
     if cell == "lstm":
         network.bias_hh_l0[hidden_size : 2 * hidden_size] += 1  # start with the forget gate open
     if cell in _GATED:

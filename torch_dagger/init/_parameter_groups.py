@@ -18,6 +18,7 @@ _LR = 1e-3
 # Adam's own would carry a step on for ten more, long enough to push a ReLU ring below zero, and let
 # the first large gradients slow the rest of the run.
 _BETAS = (0.75, 0.95)
+_SMOOTH_BETAS = (0.9, 0.95)  # for a tanh's readout, whose high rate needs averaging
 
 
 def parameter_groups(model: nn.Module, *, length: int, lr: float = _LR) -> list[dict[str, Any]]:
@@ -46,15 +47,20 @@ def parameter_groups(model: nn.Module, *, length: int, lr: float = _LR) -> list[
     if not cells:
         raise nothing_found(model, "Wrap its module in DaggerRNN, with weights=[{name!r}]")
     _warn_of_long_embeddings(model)
-    roles: dict[int, tuple[str, float]] = {}
-    for layer in _readouts(model, cells[-1]):
-        rate = _rates(cells[-1], length)["readout"]
-        roles |= {id(parameter): ("readout", rate) for parameter in layer.parameters()}
+    roles: dict[int, tuple[str, float, Any]] = {}
+    last = cells[-1]
+    readout = (
+        "readout",
+        _rates(last, length)["readout"],
+        _BETAS if last.is_unbounded else _SMOOTH_BETAS,
+    )
+    for layer in _readouts(model, last):
+        roles |= {id(parameter): readout for parameter in layer.parameters()}
     for cell in cells:
         rates = _rates(cell, length)
         for stored in (cell.recurrent, *cell.biases, *([cell.input] if cell.input else [])):
             role = "input" if stored is cell.input and not cell.reads_a_layer else "recurrent"
-            roles[id(stored.tensor)] = role, rates[role]
+            roles[id(stored.tensor)] = role, rates[role], _BETAS
         if unknown := cell.unknown():
             warn_caller(
                 f"beside {cell.recurrent.path} we cannot recognise {unknown}; parameters that "
@@ -62,11 +68,10 @@ def parameter_groups(model: nn.Module, *, length: int, lr: float = _LR) -> list[
             )
     groups: dict[tuple[str, float], dict[str, Any]] = {}
     for parameter in model.parameters():
-        name, rate = role = roles.get(id(parameter), ("other", _LR))
-        settings = {"name": name, "lr": rate * lr / _LR} | (
-            {"betas": _BETAS} if name != "other" else {}
-        )
-        groups.setdefault(role, {"params": [], **settings})["params"].append(parameter)
+        name, rate, betas = roles.get(id(parameter), ("other", _LR, None))
+        group: dict[str, Any] = {"params": [], "name": name, "lr": rate * lr / _LR}
+        group |= {"betas": betas} if betas else {}
+        groups.setdefault((name, rate), group)["params"].append(parameter)
     return list(groups.values())
 
 
@@ -79,7 +84,7 @@ def _rates(cell: Cell, length: int) -> dict[str, float]:
     if cell.input and cell.share == 1:
         # Many inputs at once push a rectifier's ring further, and it cannot come back from zero.
         rate /= max(1, cell.input.read().shape[1] / 10)
-    return {"recurrent": recurrent, "input": rate, "readout": 0.025}
+    return {"recurrent": recurrent, "input": rate, "readout": min(0.025, 0.375 / math.sqrt(steps))}
 
 
 def _readouts(model: nn.Module, cell: Cell) -> list[nn.Module]:
