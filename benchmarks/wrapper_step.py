@@ -1,4 +1,4 @@
-"""The cost of a training step under DaggerRNN, as a ratio to the bare module's.
+"""The cost of a training step with a pattern held, as a ratio to the bare module's.
 
 A step is a forward pass, a backward pass and an Adam update, at hidden size 256, length 100 and
 batch 32. The bare module is the wrapper's export, so that both start from the same weights. The two
@@ -6,6 +6,7 @@ take turns, and the figure is the median of the ratios.
 """
 
 import argparse
+import copy
 import statistics
 import time
 from collections.abc import Callable
@@ -13,7 +14,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor, nn
 
-from torch_dagger import DaggerRNN, RateRNN
+from torch_dagger import DaggerRNN, RateRNN, constrain_
 
 INPUT, HIDDEN, LENGTH, BATCH = 32, 256, 100, 32
 
@@ -47,6 +48,8 @@ def pairs() -> dict[str, tuple[nn.Module, nn.Module]]:
     for name, project in [("", True), (", project=False", False)]:
         cell = DaggerRNN(nn.GRUCell(INPUT, HIDDEN), mask=mask, project=project)
         rows[f"nn.GRUCell, loop outside the wrapper{name}"] = (Loop(cell.export()), Loop(cell))
+    bare = DaggerRNN(nn.GRUCell(INPUT, HIDDEN), mask=mask).export()
+    rows["nn.GRUCell, constrain_"] = Loop(bare), Loop(constrain_(copy.deepcopy(bare)))
     return rows
 
 

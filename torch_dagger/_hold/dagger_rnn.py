@@ -75,7 +75,7 @@ class DaggerRNN(PassThrough):
 
     _extra_state: Tensor
     # What the pickles of earlier releases lack.
-    _init, _balance, _project = "dagger", False, True
+    _init, _balance, _project, _has_pattern = "dagger", False, True, True
     _length: int | None = None
 
     def __init__(
@@ -109,14 +109,14 @@ class DaggerRNN(PassThrough):
         self._hold, self._project, self._options, self._length = hold, project, options, length
         self._beta = None if given(beta, None) is None else non_negative("beta", beta)
         self._margin = float(given(margin, INITS[init].margin))
-        self.module, self.pattern = module, nn.Module()
+        self.module, self.pattern, self._has_pattern = module, nn.Module(), False
         self._held = [self._record(*each, dynamics) for each in selected]
-        self._start(again=False)
+        self._start()
         self._attach()
 
     def forward(self, *args: Any, **kwargs: Any) -> Any:
         """Call the module with the weights that ``recurrent_weights`` shows."""
-        self._settle(skip=self.module)  # Its own hook is about to run.
+        self._settle(nested_only=True)  # The module's own hook is about to run.
         overridden = type(self).recurrent_weights is not DaggerRNN.recurrent_weights
         if (self._project and not overridden) or torch.compiler.is_compiling():
             return self._call(args, kwargs, overridden)
@@ -183,7 +183,7 @@ class DaggerRNN(PassThrough):
         saved = [(tensor, tensor.clone()) for tensor in (*self.parameters(), *self.buffers())]
         try:
             self.module.apply(lambda part: getattr(part, "reset_parameters", lambda: None)())
-            self._start(again=True)
+            self._start()
         except BaseException:
             for tensor, values in saved:
                 tensor.copy_(values)
@@ -202,6 +202,7 @@ class DaggerRNN(PassThrough):
                 f"this DaggerRNN state dict has format {version}, and this release reads format "
                 f"{_FORMAT}; upgrade torch-dagger"
             )
+        self._has_pattern = True
 
     def _record(self, stored: StoredWeight, mask: Any, signs: Any, dynamics: str | None) -> Any:
         """Check one weight, give it an empty pattern, and note what a later start needs."""
@@ -228,12 +229,12 @@ class DaggerRNN(PassThrough):
         )
 
     @torch.no_grad()
-    def _start(self, *, again: bool) -> None:
+    def _start(self) -> None:
         started = []
         for held in self._held:
             if not (stored := self._stored(held)).tensor.is_meta:
                 with stored.naming():
-                    started.append((held, self._initial(held, stored, again)))
+                    started.append((held, self._initial(held, stored)))
         for held, values in started:
             for stored, value in values:
                 stored.write(value)
@@ -241,11 +242,12 @@ class DaggerRNN(PassThrough):
             taken = Pattern.of(weight, weight, weight.sign(), self._hold)
             for buffer, part in zip(self._pattern(held), taken, strict=True):
                 buffer.copy_(part)
+        self._has_pattern = len(started) == len(self._held)
 
-    def _initial(self, held: Any, stored: StoredWeight, again: bool) -> Values:
+    def _initial(self, held: Any, stored: StoredWeight) -> Values:
         weight, mask, signs = stored.read(), stored.oriented(held.mask), stored.oriented(held.signs)
-        if again and (old := self._pattern(held)).has_values():
-            mask, old_signs = (stored.oriented(stored.pruned(part)) for part in old)
+        if self._has_pattern:
+            mask, old_signs = (stored.oriented(stored.pruned(part)) for part in self._pattern(held))
             weight, signs = without_zeros(weight), old_signs if old_signs.any() else signs
         elif mask is not None:
             warn_of_lost_edges(weight, mask)
@@ -272,11 +274,11 @@ class DaggerRNN(PassThrough):
             return self.module(*args, **kwargs)
         return torch.func.functional_call(self.module, self.recurrent_weights(), args, kwargs)
 
-    def _settle(self, skip: nn.Module | None = None) -> None:
+    def _settle(self, nested_only: bool = False) -> None:
         """Project the weights, as the module may use them without calling their owners."""
         for held in self._held:
-            stored = self._stored(held)
-            if self._project and stored.owner is not skip and stored.hold:
+            is_due = self._project and ("." in held.name or not nested_only)
+            if is_due and (stored := self._stored(held)).hold:
                 stored.hold.settle(stored.owner)
 
     def _stored(self, held: Any) -> StoredWeight:
@@ -285,6 +287,11 @@ class DaggerRNN(PassThrough):
     def _pattern(self, held: Any) -> Pattern:
         store: Any = self.pattern.get_submodule(held.name)
         return Pattern(store.mask, store.signs)
+
+    def _apply(self, *args: Any, **kwargs: Any) -> "DaggerRNN":
+        # After the meta device, to_empty leaves arbitrary memory.
+        self._has_pattern &= not self._extra_state.is_meta
+        return super()._apply(*args, **kwargs)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)

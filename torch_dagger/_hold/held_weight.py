@@ -12,6 +12,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from .._rate.rate_model import is_eager
 from .._support import warn_caller
 from .pattern import Pattern
 
@@ -75,7 +76,7 @@ class HeldWeight:
 
     def before_call(self, weight: Tensor, pattern: Pattern) -> Tensor | None:
         """Project ``weight``. If it is not ours to change, return a projected copy to run on."""
-        if _is_recorded():
+        if not is_eager():  # Whatever records the call would record or refuse a write.
             return pattern.projected(weight)
         if not self._is_own(weight, pattern) or not self.adopt(weight, pattern):
             if type(weight) is nn.Parameter and id(weight) != self._stranger:
@@ -150,15 +151,8 @@ class HeldWeight:
             self._told.add(message)
 
 
-def _gate(reference: "weakref.ref[HeldWeight]", gradient: Tensor | None) -> Tensor | None:
+def _gate(reference: "weakref.ref[HeldWeight]", gradient: Any) -> Any:
     held = reference()
-    return gradient if held is None or gradient is None else held._gated(gradient)
-
-
-def _is_recorded() -> bool:
-    """Whether a compiler, a tracer or ``torch.func`` would record or refuse a write."""
-    return (
-        torch.compiler.is_compiling()
-        or torch.jit.is_tracing()
-        or torch._C._are_functorch_transforms_active()
-    )
+    # An embedding's sparse gradient is left to the projection.
+    is_dense = gradient is not None and not gradient.is_sparse
+    return held._gated(gradient) if held and is_dense else gradient

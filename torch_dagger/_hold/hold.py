@@ -26,6 +26,10 @@ class Hold:
         vars(owner)[HOLD] = self
         self.__setstate__({"owner": owner, "handles": self._handles, "weights": {}})
 
+    @property
+    def __name__(self) -> str:
+        raise AttributeError("TorchScript cannot hold a pattern; script a copy after unconstrain_")
+
     def add(self, name: str, held: HeldWeight, pattern: Pattern | None = None) -> None:
         """Hold a weight anew. Its module gets ``pattern``, unless ``held`` has a store."""
         owner = self._owner()
@@ -70,9 +74,8 @@ class Hold:
                 owner.__dict__.pop(key, None)
         elif copies := self.settle(owner):
             if isinstance(owner, nn.RNNBase):  # It would move all of them to a new flat buffer.
-                copies = {
-                    key: p.clone() for key, p in owner.named_parameters(recurse=False)
-                } | copies
+                parameters = owner.named_parameters(recurse=False)
+                copies = {key: parameter.clone() for key, parameter in parameters} | copies
             for key, copy in copies.items():
                 owner.__dict__[key] = copy
 

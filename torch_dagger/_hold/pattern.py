@@ -47,12 +47,6 @@ class Pattern(NamedTuple):
         # Not a product, which would let a NaN fill an absent edge.
         return values.masked_fill(self.mask.to(values.device) <= 0, 0)
 
-    def has_values(self) -> bool:
-        """False before one is taken, and for the arbitrary memory that ``to_empty`` leaves."""
-        mask, signs = self
-        binary = (mask == 0) | (mask == 1)
-        return bool(mask.any() and (binary & ((signs == 0) | (signs.abs() == mask))).all())
-
 
 def check_hold(hold: str) -> None:
     if hold not in ("signs", "sparsity"):

@@ -240,3 +240,29 @@ def test_a_failed_call_leaves_the_module_alone(build, options, message):
 def test_a_meta_module_is_refused():
     with pytest.raises(ValueError, match="to_empty"):
         constrain_(nn.RNN(2, N, device="meta"))
+
+
+def test_a_sparse_gradient():
+    embedding = constrain_(nn.Embedding(N, N, sparse=True), "weight", mask=MASK, signs=DALE)
+    embedding(torch.arange(N)).sum().backward()
+    torch.optim.SGD(embedding.parameters(), 1.0).step()
+    assert obeys(embedding.weight)
+
+
+def test_scripting_names_the_way_out():
+    layer = constrain_(nn.Linear(N, N), "weight", signs=DALE)
+    with pytest.raises(AttributeError, match="a copy after unconstrain_"):
+        torch.jit.script(layer)
+    assert_close(torch.jit.script(unconstrain_(copy.deepcopy(layer)))(X), layer(X))
+
+
+# The compiler hides this from its users.
+@pytest.mark.filterwarnings("ignore:The .grad attribute")
+def test_a_compiled_cell_in_a_loop_runs_on_the_pattern():
+    cell = constrain_(nn.GRUCell(N, N), mask=MASK, signs=DALE)
+    compiled = torch.compile(cell, backend="aot_eager", fullgraph=True)
+    cell.weight_hh.data.normal_()
+    output = compiled(X[1], compiled(X[0]))
+    output.sum().backward()
+    assert obeys(cell.weight_hh.grad.abs() * DALE)
+    assert_close(output, cell(X[1], cell(X[0])))

@@ -354,3 +354,13 @@ def test_accelerate_loads_and_dispatches(tmp_path, device_map, empty):
     step(rnn)
     step(saved)
     assert_same(rnn.state_dict(), saved.state_dict())
+
+
+def test_a_reset_never_takes_what_to_empty_left_for_a_pattern():
+    rnn = build(nn.RNN)
+    signs = weight_of(rnn).sign()
+    rnn.to("meta").to_empty(device="cpu")
+    for buffer in rnn.pattern.buffers():
+        buffer.fill_(1)  # Freed memory may well hold another module's pattern.
+    rnn.reset_parameters()
+    assert torch.equal(weight_of(rnn).sign(), signs)
