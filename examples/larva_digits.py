@@ -3,7 +3,7 @@
     python examples/larva_digits.py DATA_FOLDER [TRAINED_NETWORK.csv]
 
 The digit is shown to the sensory neurons, and read from the descending ones after a delay, under
-noise. docs/data.md describes the three files in the folder.
+noise. docs/results/data.md describes the three files in the folder.
 """
 
 import sys

@@ -12,12 +12,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import torch
+from make_figures import BLOCK
 
 import torch_dagger
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(r"^```python\n(.*?)^```", re.M | re.S)
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 WITH_EXAMPLES = [
     ".".join([package, *file.relative_to(ROOT / folder).with_suffix("").parts])
     for folder, package in [("torch_dagger", "torch_dagger"), ("tasks", "torch_dagger_tasks")]
@@ -40,13 +40,14 @@ def readers_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8"))],
-    ids=lambda page: page.name,
+    ids=lambda page: f"{page.parent.name}/{page.name}",
 )
 def test_a_pages_blocks_run_in_order(page):
     text, names = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
     for block in BLOCK.finditer(text):
         lines_above = "\n" * text.count("\n", 0, block.start(1))
         exec(compile(lines_above + block[1], page, "exec"), names)
+    assert page.parent.name != "tutorials" or plt.gcf().axes, "a tutorial ends in a picture"
 
 
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
@@ -67,7 +68,7 @@ def test_the_reference_is_up_to_date():
     assert stored == make_reference.render(), "run python docs/make_reference.py"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}/{page.name}")
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text(encoding="utf-8")):
         file, _, anchor = target.partition("#")

@@ -1,4 +1,4 @@
-# Short tasks at 64 units, for `torch-dagger-tasks compare --config`; docs/tasks.md has the layout.
+# Short tasks at 64 units, for `torch-dagger-tasks compare --config`. See docs/guides/tasks.md.
 # Input scales, radii and beta come from pilots on other seeds, scored on validation data.
 version: 1
 model: { hidden_size: 64, schedule: trapezoid, input_scale: 2.5 }

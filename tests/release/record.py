@@ -25,7 +25,7 @@ MODULES = [
     *(f"torch_dagger.{name}" for name in ("diagnostics", "init", "io", "plot", "substrates")),
     *(
         f"torch_dagger_tasks.{name}"
-        for name in ("baselines", "callbacks", "data", "detection", "models")
+        for name in ("baselines", "callbacks", "data", "detection", "models", "reaching")
     ),
 ]
 COMMANDS = {

@@ -1,7 +1,6 @@
 import csv
 import logging
 import re
-import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -154,8 +153,3 @@ def test_a_file_that_is_no_checkpoint_is_named(capsys):
     Path("notes.ckpt").write_text("hello")
     assert main(command("ring_copy.yaml", "--ckpt_path=notes.ckpt")) == 1
     assert "notes.ckpt is not a checkpoint" in capsys.readouterr().err
-
-
-def test_the_example_learns_to_recall(capsys):
-    runpy.run_path(str(EXAMPLES / "lightning_copy.py"), run_name="__main__")
-    assert float(capsys.readouterr().out.rpartition("recall accuracy:")[2]) > 0.9

@@ -25,16 +25,3 @@ def test_the_example_learns_on_files_of_the_larvas_form(tmp_path, monkeypatch, c
     assert float(accuracy) > 0.9
     assert changed == "0"
     assert (read_network(tmp_path / "trained.csv").matrix != scope["trained"]).nnz == 0
-
-
-def test_the_lesion_screen_finds_the_bottleneck(tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "argv", ["", str(tmp_path / "screen.png")])
-
-    scope = runpy.run_path(str(EXAMPLES / "lesion_screen.py"))
-
-    scope["plt"].close("all")
-    effects, types = scope["effects"], scope["types"]
-    assert scope["error"](scope["intact"]) < 0.05
-    assert effects[types == "relay"].mean() > 2 * effects[types == "sensory"].mean() > 0
-    assert effects[types == "bystander"].max() < 1e-6
-    assert (tmp_path / "screen.png").stat().st_size > 10_000

@@ -29,7 +29,7 @@ def test_the_manual_shows_the_verdicts_of_the_stored_run():
     numbers = json.loads((DOCS / "results" / "paper.json").read_text(encoding="utf-8"))
     found = claims.judge(numbers)
     assert [verdict._asdict() for verdict in found] == numbers["claims"]
-    page = (DOCS / "paper.md").read_text(encoding="utf-8")
+    page = (DOCS / "results" / "paper.md").read_text(encoding="utf-8")
     for row in claims.table(found).splitlines()[2:]:
         assert row.split(": ", 1)[1] in page
     assert f"{len(found)} numerical claims, {sum(v.reproduced for v in found)} are" in page

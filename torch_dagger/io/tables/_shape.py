@@ -1,6 +1,6 @@
 """The one judge of a table's shape: where it starts, and whether it is an edge list or a matrix.
 
-It applies the rules of docs/files.md in their order, to the table's first rows. What needs the
+It applies the rules of the manual in their order, to the table's first rows. What needs the
 whole table, such as whether a first row of numbers is one too many, is left to the readers.
 """
 
