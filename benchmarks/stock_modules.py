@@ -42,7 +42,7 @@ TASKS = {
     "adding 100": (100, 800),
     "text": (50, 800),
 }
-FIRST_SEED = 201  # The defaults were chosen on seeds below 200.
+FIRST_SEED = 201  # The pilots used seeds below 200.
 # The task, how many seeds, and what is changed from the defaults.
 OURS = {
     "copy 200": ("copy 200", 5, {}),

@@ -12,7 +12,7 @@ from torch import nn
 
 from .._support import non_negative, warn_caller
 from ._cell import Cell, check_length
-from ._discovery import nothing_found, recurrent_weights
+from ._discovery import recurrent_weights
 
 _LR = 1e-3
 # Adam's own would carry a step on for ten more, long enough to push a ReLU ring below zero, and let
@@ -43,19 +43,19 @@ def parameter_groups(model: nn.Module, *, length: int, lr: float = _LR) -> list[
             "nn.ModuleList([rnn, readout])"
         )
     length, lr = check_length(length), non_negative("lr", lr)
-    cells = [Cell.around(each) for each in recurrent_weights(model) if each.tensor is not None]
-    if not cells:
-        raise nothing_found(model, "Wrap its module in DaggerRNN, with weights=[{name!r}]")
+    weights = [each for each in recurrent_weights(model) if getattr(each.tensor, "ndim", 0) == 2]
+    if not (cells := [Cell.around(each) for each in weights]):
+        warn_caller(
+            f"found no weight_hh in {type(model).__name__}, so all of it trains at lr={lr:g}; name "
+            "its recurrent weight with DaggerRNN(module, weights=...)"
+        )
+        return [{"params": list(model.parameters()), "name": "other", "lr": lr}]
     _warn_of_long_embeddings(model)
     roles: dict[int, tuple[str, float, Any]] = {}
     last = cells[-1]
-    readout = (
-        "readout",
-        _rates(last, length)["readout"],
-        _BETAS if last.is_unbounded else _SMOOTH_BETAS,
-    )
+    rate, betas = _rates(last, length)["readout"], _BETAS if last.is_unbounded else _SMOOTH_BETAS
     for layer in _readouts(model, last):
-        roles |= {id(parameter): readout for parameter in layer.parameters()}
+        roles |= {id(parameter): ("readout", rate, betas) for parameter in layer.parameters()}
     for cell in cells:
         rates = _rates(cell, length)
         for stored in (cell.recurrent, *cell.biases, *([cell.input] if cell.input else [])):
@@ -79,7 +79,8 @@ def _rates(cell: Cell, length: int) -> dict[str, float]:
     steps = cell.steps(length)
     recurrent = 0.2 / steps**2
     if not cell.is_unbounded:
-        return {"recurrent": recurrent, "input": 1 / steps**2, "readout": 0.02 * math.sqrt(steps)}
+        readout = min(0.3, 0.02 * math.sqrt(steps))  # More is too noisy to classify with.
+        return {"recurrent": recurrent, "input": 1 / steps**2, "readout": readout}
     rate = max(0.3 / steps, 0.02 / math.sqrt(steps))
     if cell.input and cell.share == 1:
         # Many inputs at once push a rectifier's ring further, and it cannot come back from zero.

@@ -65,7 +65,8 @@ def whole_cell(
         values.append((cell.input, _input_weight(cell, ring if is_filtered else None, length)))
     pinned = weight.new_tensor(gates).repeat_interleave(n) * math.log(_GATE_ODDS * length)
     for place, bias in enumerate(cell.biases):
-        values.append((bias, pinned if place == 0 and any(gates) else 0 * bias.read()))
+        is_pinned = place == 0 and any(gates)
+        values.append((bias, pinned if is_pinned else torch.zeros_like(bias.tensor)))
     return values
 
 

@@ -213,6 +213,11 @@ def test_what_would_keep_a_model_from_learning_is_told(parts, message):
         parameter_groups(nn.ModuleList([nn.LSTM(16, N), *parts]), length=T)
 
 
+def test_a_model_with_no_recurrent_weight_trains_at_lr_and_is_told():
+    with pytest.warns(UserWarning, match="all of it trains at lr=0.01"):
+        assert roles(nn.Linear(N, N, bias=False), lr=0.01) == {"weight": ("other", 0.01)}
+
+
 @pytest.mark.parametrize("kind", [nn.RNN, partial(nn.RNN, nonlinearity="relu"), nn.GRU, nn.LSTM])
 def test_the_defaults_learn_to_copy_under_dales_law(kind):
     rnn = constrain_(dagger_module_(kind(10, N), **START | {"length": 40}))
