@@ -55,7 +55,7 @@ OURS = {
     "text": ("text", 2, {}),
 }
 # How many settings each baseline tries, and the seeds for the best.
-SEARCHES = {"copy 200": (41, 3), "permuted MNIST": (8, 2), "adding 100": (4, 2), "text": (4, 2)}
+SEARCHES = {"copy 200": (41, 3), "permuted MNIST": (6, 2), "adding 100": (4, 2), "text": (4, 2)}
 
 
 @cache
