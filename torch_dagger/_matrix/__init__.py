@@ -2,6 +2,6 @@
 
 from .convert import from_edges, to_edges
 from .dense import system_matrix, to_dense
-from .dynamics import DYNAMICS, get_dynamics
+from .dynamics import get_dynamics
 
-__all__ = ["DYNAMICS", "from_edges", "get_dynamics", "system_matrix", "to_dense", "to_edges"]
+__all__ = ["from_edges", "get_dynamics", "system_matrix", "to_dense", "to_edges"]
