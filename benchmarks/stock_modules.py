@@ -22,6 +22,7 @@ from torch import Tensor, nn
 
 from torch_dagger import DaggerRNN, parameter_groups
 from torch_dagger.init import dagger_module_
+from torch_dagger.init._whole_cell import fed_to_ring
 from torch_dagger_tasks import data
 from torch_dagger_tasks._store import Store, write_json
 from torch_dagger_tasks.data import _objectives
@@ -42,7 +43,7 @@ TASKS = {
     "adding 100": (100, 800),
     "text": (50, 800),
 }
-FIRST_SEED = 201  # The pilots used seeds below 200.
+FIRST_SEED = 301  # No default was chosen on these.
 # The task, how many seeds, and what is changed from the defaults.
 OURS = {
     "copy 200": ("copy 200", 5, {}),
@@ -55,7 +56,7 @@ OURS = {
     "text": ("text", 2, {}),
 }
 # How many settings each baseline tries, and the seeds for the best.
-SEARCHES = {"copy 200": (41, 3), "permuted MNIST": (6, 2), "adding 100": (4, 2), "text": (4, 2)}
+SEARCHES = {"copy 200": (41, 3), "permuted MNIST": (65, 2), "adding 100": (4, 2), "text": (4, 2)}
 
 
 @cache
@@ -87,7 +88,7 @@ def baseline(name: str, inputs: int, length: int, n: int, scale: float) -> nn.Mo
         drawn = lstm.weight_ih_l0[2 * n : 3 * n].clone()
         dagger_module_(lstm, init="ring", length=length)
         block = nn.init.orthogonal_(lstm.weight_hh_l0[2 * n : 3 * n])
-        filtered = torch.linalg.solve(torch.eye(n) - 0.7 * block, drawn - block @ drawn)
+        filtered = fed_to_ring(drawn, block)
         feed = lstm.weight_ih_l0[2 * n : 3 * n]
         feed.copy_(filtered * feed.norm() / filtered.norm())
     lstm.weight_ih_l0 *= scale

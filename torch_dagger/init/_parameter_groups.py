@@ -17,8 +17,7 @@ from ._discovery import recurrent_weights
 _LR = 1e-3
 # Adam's own would carry a step on for ten more, long enough to push a ReLU ring below zero, and let
 # the first large gradients slow the rest of the run.
-_BETAS = (0.75, 0.95)
-_SMOOTH_BETAS = (0.9, 0.95)  # for a tanh's readout, whose high rate needs averaging
+_MOMENTUM, _SMOOTH_MOMENTUM, _BETA_2 = 0.75, 0.9, 0.95
 
 
 def parameter_groups(model: nn.Module, *, length: int, lr: float = _LR) -> list[dict[str, Any]]:
@@ -51,16 +50,13 @@ def parameter_groups(model: nn.Module, *, length: int, lr: float = _LR) -> list[
         )
         return [{"params": list(model.parameters()), "name": "other", "lr": lr}]
     _warn_of_long_embeddings(model)
-    roles: dict[int, tuple[str, float, Any]] = {}
-    last = cells[-1]
-    rate, betas = _rates(last, length)["readout"], _BETAS if last.is_unbounded else _SMOOTH_BETAS
-    for layer in _readouts(model, last):
-        roles |= {id(parameter): ("readout", rate, betas) for parameter in layer.parameters()}
+    roles: dict[int, dict[str, Any]] = {}
+    for layer in _readouts(model, cells[-1]):
+        roles |= dict.fromkeys(map(id, layer.parameters()), _group("readout", cells[-1], length))
     for cell in cells:
-        rates = _rates(cell, length)
         for stored in (cell.recurrent, *cell.biases, *([cell.input] if cell.input else [])):
             role = "input" if stored is cell.input and not cell.reads_a_layer else "recurrent"
-            roles[id(stored.tensor)] = role, rates[role], _BETAS
+            roles[id(stored.tensor)] = _group(role, cell, length)
         if unknown := cell.unknown():
             warn_caller(
                 f"beside {cell.recurrent.path} we cannot recognise {unknown}; parameters that "
@@ -68,11 +64,17 @@ def parameter_groups(model: nn.Module, *, length: int, lr: float = _LR) -> list[
             )
     groups: dict[tuple[str, float], dict[str, Any]] = {}
     for parameter in model.parameters():
-        name, rate, betas = roles.get(id(parameter), ("other", _LR, None))
-        group: dict[str, Any] = {"params": [], "name": name, "lr": rate * lr / _LR}
-        group |= {"betas": betas} if betas else {}
-        groups.setdefault((name, rate), group)["params"].append(parameter)
+        own = roles.get(id(parameter), {"name": "other", "lr": _LR})
+        group = own | {"params": [], "lr": own["lr"] * lr / _LR}
+        groups.setdefault((own["name"], own["lr"]), group)["params"].append(parameter)
     return list(groups.values())
+
+
+def _group(role: str, cell: Cell, length: int) -> dict[str, Any]:
+    momentum = _SMOOTH_MOMENTUM if role == "readout" else _MOMENTUM  # A high rate needs averaging.
+    if cell.is_unbounded:  # and so does a long ring, which adds up the noise of each update
+        momentum = min(_SMOOTH_MOMENTUM, max(_MOMENTUM, 1 - 4 / math.sqrt(cell.steps(length))))
+    return {"name": role, "lr": _rates(cell, length)[role], "betas": (momentum, _BETA_2)}
 
 
 def _rates(cell: Cell, length: int) -> dict[str, float]:
@@ -80,7 +82,7 @@ def _rates(cell: Cell, length: int) -> dict[str, float]:
     recurrent = 0.2 / steps**2
     if not cell.is_unbounded:
         readout = min(0.3, 0.02 * math.sqrt(steps))  # More is too noisy to classify with.
-        return {"recurrent": recurrent, "input": 1 / steps**2, "readout": readout}
+        return {"recurrent": recurrent, "input": 0.1 / steps**1.5, "readout": readout}
     rate = max(0.3 / steps, 0.02 / math.sqrt(steps))
     if cell.input and cell.share == 1:
         # Many inputs at once push a rectifier's ring further, and it cannot come back from zero.

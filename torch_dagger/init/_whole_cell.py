@@ -2,7 +2,7 @@
 
 A ring forgets nothing, so a bias or a constant input piles up on it until the units saturate, and
 gates that are half shut let it fade. Here the gates are pinned by their biases, the other biases
-are zero, and the input weights are filtered by the ring's own weight W:
+are zero, and the input weights reach every mode of the ring alike, and are then filtered by its W:
 
     U ← (I − W)(I − ρW)⁻¹ U.
 
@@ -82,15 +82,21 @@ def warn_if_ring_is_undone(cell: Cell) -> None:
         )
 
 
+def fed_to_ring(drawn: Tensor, ring: Tensor) -> Tensor:
+    """Input weights as above. A draw leaves some modes faint, which a readout is slow to learn."""
+    modes = torch.linalg.eigh(ring + ring.T).eigenvectors
+    even = modes @ (modes.T @ drawn).sign() * drawn.square().mean(0).sqrt()
+    identity = torch.eye(len(ring), dtype=ring.dtype, device=ring.device)
+    return torch.linalg.solve(identity - _RHO * ring, even - ring @ even)
+
+
 def _input_weight(cell: Cell, ring: Tensor | None, length: int) -> Tensor:
     assert cell.input and cell.gates
     drawn = cell.input.read().detach()
     blocks = list(drawn.cpu().double().chunk(len(cell.gates)))
     candidate = cell.gates.index(0)
     if ring is not None:
-        ring, block = ring.cpu().double(), blocks[candidate]
-        identity = torch.eye(len(ring), dtype=ring.dtype, device="cpu")
-        blocks[candidate] = torch.linalg.solve(identity - _RHO * ring, block - ring @ block)
+        blocks[candidate] = fed_to_ring(blocks[candidate], ring.cpu().double())
     if not 0 < (size := blocks[candidate].square().mean().sqrt()) < math.inf:
         raise ValueError(f"{cell.input.name} is all zeros or not finite; draw it first")
     steps = cell.steps(length)

@@ -72,6 +72,14 @@ def test_a_constant_input_does_not_pile_up(kind):
     assert sizes[-1] < 1.1 * sizes[:T].max() < 15 * sizes[0]
 
 
+def test_each_input_reaches_every_mode_of_the_ring_as_the_filter_says():
+    module = dagger_module_(nn.RNN(3, N).double(), **START | {"signs": torch.ones(N)})
+    values, modes = torch.linalg.eig(module.weight_hh_l0.detach())
+    sizes = torch.linalg.solve(modes, module.weight_ih_l0.detach().to(modes)).abs()
+    unfiltered = sizes * ((1 - 0.7 * values) / (1 - values)).abs()[:, None]
+    assert_close(unfiltered, unfiltered.mean(0).expand(N, 3), rtol=0.02, atol=0)
+
+
 @pytest.mark.parametrize("kind", [nn.RNN, nn.GRU, nn.LSTM])
 def test_every_layer_and_direction_keeps_its_pattern_and_passes_a_signal(kind):
     module = dagger_module_(kind(3, N, 2, bidirectional=True), **START)
