@@ -1,7 +1,7 @@
 """Keeps one parameter on its pattern, and never waits for the device to do so.
 
-The parameter is the weight that runs. It is projected in place whether or not it has changed, since
-a write through ``.data`` leaves no trace, and a hook on it keeps the gradient from absent edges.
+The parameter is the weight that runs. It is projected in place before every call, since a write
+through ``.data`` leaves no trace, and a hook on it keeps the gradient from absent edges.
 """
 
 import weakref
@@ -14,7 +14,7 @@ from torch import Tensor, nn
 
 from .._rate.rate_model import is_eager
 from .._support import warn_caller
-from .pattern import Pattern
+from .pattern import Bounds, Pattern
 
 _OVERWRITTEN = (
     "a weight was changed after its pattern was taken, and the values that break the pattern count "
@@ -48,7 +48,6 @@ class HeldWeight:
         self._hooked: dict[str, Any] | None = None
         self._unhook: Any = lambda: None
         self._bounds: Any = None
-        self._bounds_key: list[Any] = []
         self._version = -1
         self._stranger: int | None = None  # the id of the last parameter that was not ours
         self._excess: Tensor | None = None
@@ -84,7 +83,7 @@ class HeldWeight:
                 self._tell_if_off(weight, pattern)
             return pattern.projected(weight)
         if not self.project:
-            return self._watched_copy(weight, pattern)
+            return self._watched_copy(weight)
         if self._has_gradient:  # No optimiser has followed it, so the update is by hand.
             self._excess = pattern.excess(weight)
         elif self._version != weight._version:
@@ -111,20 +110,16 @@ class HeldWeight:
         return weight is self.parameter and (same or moved)
 
     def _project(self) -> None:
-        # Through .data, so that the graphs of earlier calls stay valid.
-        self.parameter.data.clamp_(*self._current_bounds())
+        self._current_bounds().project_(self.parameter)
         self._version, self._has_gradient = self.parameter._version, False
 
-    def _current_bounds(self) -> tuple[Tensor, Tensor]:
-        weight, pattern = self.parameter, self._pattern
-        marks = [(id(part), part.is_inference() or part._version) for part in pattern]
-        if (key := [weight.device, weight.dtype, marks]) != self._bounds_key:
-            # The pattern is kept with them, so that no other tensors can take its ids.
-            self._bounds, self._bounds_key = (pattern.bounds(weight), pattern), key
-        return self._bounds[0]
+    def _current_bounds(self) -> Bounds:
+        if not (self._bounds and self._bounds.suit(self._pattern, self.parameter)):
+            self._bounds = Bounds(self._pattern, self.parameter)
+        return self._bounds
 
-    def _watched_copy(self, weight: Tensor, pattern: Pattern) -> Tensor:
-        copy = pattern.projected(weight)
+    def _watched_copy(self, weight: Tensor) -> Tensor:
+        copy = self._current_bounds().project_(weight.clone())
         if copy.requires_grad:
             self._awaits_gradient = True
             copy.register_hook(lambda _: setattr(self, "_awaits_gradient", False))

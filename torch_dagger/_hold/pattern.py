@@ -48,6 +48,35 @@ class Pattern(NamedTuple):
         return values.masked_fill(self.mask.to(values.device) <= 0, 0)
 
 
+class Bounds:
+    """A pattern's bounds for one weight, to be kept from call to call."""
+
+    def __init__(self, pattern: Pattern, weight: Tensor) -> None:
+        # The pattern is kept too, so that no other tensors can take its ids.
+        self._pattern, self._key = pattern, _key(pattern, weight)
+        self._low, self._high = pattern.bounds(weight)
+        self._barred = None
+        if weight.is_cpu and weight.itemsize >= 4:  # the types that NumPy compares quickly
+            self._barred = (self._low == 0).numpy(), (self._high == 0).numpy()
+
+    def suit(self, pattern: Pattern, weight: Tensor) -> bool:
+        return self._key == _key(pattern, weight)
+
+    def project_(self, weight: Tensor) -> Tensor:
+        """Through ``.data``, so that graphs stay valid and the gradient passes as it is."""
+        if self._barred:  # On the CPU a look costs half of a write, which empties the caches.
+            values, (negative, positive) = weight.data.numpy(), self._barred
+            if not ((negative & (values < 0)).any() or (positive & (values > 0)).any()):
+                return weight
+        weight.data.clamp_(self._low, self._high)
+        return weight
+
+
+def _key(pattern: Pattern, weight: Tensor) -> tuple:
+    marks = [(id(part), part.is_inference() or part._version) for part in pattern]
+    return weight.device, weight.dtype, marks
+
+
 def check_hold(hold: str) -> None:
     if hold not in ("signs", "sparsity"):
         raise ValueError(f"hold must be 'signs' or 'sparsity', got {hold!r}")
