@@ -61,7 +61,6 @@ def test_so_it_does_in_other_formats(tmp_path, suffix):
         ",1,2,3\n,,4,5\n,,,6\n",  # a spreadsheet has cut off the last row
         ",,,,\n1,2,3,4,\n5,6,7,8,\n9,1,2,3,\n4,5,6,7,\n",
         "a,b,c,d,\n,3,,1,\n,,,,\n2,4,,,\n,1,7,,\n",
-        ",,,,\n,,2,3,4\n,5,,7,8\n,9,1,,3\n,4,5,6,\n",
         "11,12,13,14,,\n,1,,,,\n,,,,,\n1,,,1,,\n1,,1,,,\n,,,,,\n",
     ],
 )
@@ -125,3 +124,26 @@ def test_a_heading_for_weights_keeps_a_square_table_an_edge_list(tmp_path, weigh
     (path := tmp_path / "edges.csv").write_text("\n".join(rows))
     with pytest.raises(ValueError, match="cannot tell the sender and receiver"):
         read_network(path)
+
+
+@pytest.mark.parametrize(
+    ("lines", "weights"),
+    [
+        (",1,|,,1|,,", [[0, 1, 0], [0, 0, 1], [0, 0, 0]]),
+        ("0,1,2|1,2,|,5,6|,,", [[1, 2, 0], [0, 5, 6], [0, 0, 0]]),
+        ("0,1,2|0,,,|1,4,,|2,7,8,", [[0, 0, 0], [4, 0, 0], [7, 8, 0]]),
+        (",,,|,71,13,28|,0,4,5|,0,0,3|,2,9,0", [[0, 4, 5], [0, 0, 3], [2, 9, 0]]),
+        (",0.5,1.5,,|2.5,1,3,,|3.5,2,,,|,,,,", [[0, 0.5, 1.5], [2.5, 1, 3], [3.5, 2, 0]]),
+        (
+            ",,,,|,,3,2,7|,6,,2,8|,1,9,,4|,5,4,5,",
+            [[0, 3, 2, 7], [6, 0, 2, 8], [1, 9, 0, 4], [5, 4, 5, 0]],
+        ),
+        (
+            ",,,,|,,4,3,4|,4,8,5,|,3,5,,2|,4,,2,",
+            [[0, 4, 3, 4], [4, 8, 5, 0], [3, 5, 0, 2], [4, 0, 2, 0]],
+        ),
+    ],
+)
+def test_small_tables_read_as_they_were_released(tmp_path, lines, weights):
+    (path := tmp_path / "matrix.csv").write_text(lines.replace("|", "\n") + "\n")
+    assert read_network(path).matrix.toarray().T.tolist() == weights

@@ -35,6 +35,7 @@ class _Row:
     written: int  # how many cells it has for weights
     filled: int  # how many of them come up to the last that is not blank
     given: int  # how many are not blank
+    gap: int  # the place of the first that is
     columns: np.ndarray  # of the nonzero weights
     weights: np.ndarray
     missing: str  # the text of its NaN
@@ -131,7 +132,8 @@ def _read_rows(
                 values[at] = numbers.read(cells[at], line) if text else 0.0
         columns, given = np.flatnonzero(values).astype(np.int32), len(cells) - cells.count("")
         check_size(len(cells), count := count + len(columns))
-        yield _Row(line, first, written, len(cells), given, columns, values[columns], missing)
+        gap = cells.index("") if given < len(cells) else given
+        yield _Row(line, first, written, len(cells), given, gap, columns, values[columns], missing)
     numbers.finish()
 
 
@@ -160,7 +162,14 @@ def _without_padding(
     if not (has_zeros or (top and named) or (len(rows), frame) == (len(box), width)):
         is_even = {row.written + indent for row in rows} == {width if top else frame}
         is_framed = is_even and is_square(rows, frame, indent)
-        has_gaps = any(row.given < width - 1 for row in box)  # more than a blank diagonal
+        # Blanks along one diagonal are missing self-loops, and show nothing of how zeros look.
+        diagonals = {row.gap - at for at, row in enumerate(box) if row.given < width}
+        has_gaps = any(row.given < width - 1 for row in box)
+        has_gaps |= diagonals not in (set(), {-1}, {0}, {1})
+        is_mirrored = first == ["", *(row.first for row in box[1:] if row.first)]
+        starts_at_corner = is_mirrored or (diagonals == {0} and not has_gaps)
+        if starts_at_corner and not (top or named or told) and len(box) == width == len(first) > 3:
+            return box, width, 0
         has_ids = are_ids([row.first for row in box]) or (len(first) == width and are_ids(first))
         has_margin = has_ids and frame > width and not (indent or rows[-1].filled)
         in_doubt = has_margin or (is_square(box, width) and not has_gaps)

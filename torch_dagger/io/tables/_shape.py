@@ -72,7 +72,7 @@ def _judge_by_cells(
     may_count = not (top or ends or named) and _may_number_rows(rows)
 
     # A last column of blanks may complete a square.
-    is_square = len(rows) == len(table.raw[-1][1]) == len(rows[0]) + 1 == 4
+    is_square = len(rows) == len(table.raw[-1][1]) - table.indent == len(header) + 1 == 4
     if not (kind or (is_square and all(map(looks_numeric, chain(*rows))))):
         kind = _kind(rows, top, side or (may_count and len(rows[0]) == 4))
     if kind is None:
@@ -186,7 +186,8 @@ def _is_bare(rows: Rows) -> bool:
     top, side = rows[0][1:], [cells[0] for cells in rows[1:]]
     if any(map(is_word, top + side)):
         return not all(side)
-    if not all(top + side) or len(set(top)) < len(top):
+    has_fractions = any("." in whole_id(cell) for cell in top) and set(top).isdisjoint(side)
+    if not all(top + side) or len(set(top)) < len(top) or has_fractions:
         return True
     if any(row[at] for at, row in enumerate(rows) if row[at:]):
         return False
