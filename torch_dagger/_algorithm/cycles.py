@@ -22,20 +22,12 @@ def shortest_cycles(edges: Edges) -> np.ndarray:
     cyclic = component[edges.receivers] == component[edges.senders]
     cap = longest_searched(edges.n, edges.weights.size)
     lengths = np.where(cyclic, cap + 1.0, np.inf)
-    mutual = _mutual(edges)
+    pattern = edges.adjacency(np.ones(edges.weights.size, dtype=np.int8))
+    mutual = (pattern + pattern.multiply(pattern.T)).data == 2
     lengths[mutual] = 2
     if cap > 2:
         _search(edges, np.flatnonzero(cyclic & ~mutual), cap, lengths)
     return lengths
-
-
-def _mutual(edges: Edges) -> np.ndarray:
-    count = edges.weights.size
-    if edges.is_dense:
-        present = edges.adjacency(np.ones(count, dtype=bool)).toarray()
-        return present.T.copy()[present]
-    pattern = edges.adjacency(np.ones(count, dtype=np.int8))
-    return (pattern + pattern.multiply(pattern.T)).data == 2
 
 
 def _search(edges: Edges, pending: np.ndarray, cap: int, lengths: np.ndarray) -> None:

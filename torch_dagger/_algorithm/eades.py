@@ -18,7 +18,7 @@ _ONE_GROUP = 4096
 
 def eades(incoming: sparse.csr_array) -> np.ndarray:
     n = incoming.shape[0]
-    outgoing = _transposed(incoming)
+    outgoing = incoming.T.tocsr()
     surplus = _Maximum(outgoing.sum(axis=1) - incoming.sum(axis=1))
     placed = bytearray(n)
     sources, unlink_outgoing = _unlinker(outgoing, incoming, surplus, placed, raises=True)
@@ -46,7 +46,7 @@ def _unlinker(
     raises: bool,
 ) -> tuple[deque[int], Callable[[int], None]]:
     """The units that have no link left, and a function that removes one unit's links."""
-    n, degrees = links.shape[0], np.diff(reverse.indptr).astype(np.intp)
+    degrees = np.diff(reverse.indptr).astype(np.intp)
     emptied = deque(np.flatnonzero(degrees == 0).tolist())
     starts, others, weights = links.indptr.tolist(), links.indices, links.data
     values, shift, tracked = surplus.values, surplus.shift, raises and len(surplus.bounds) > 1
@@ -67,13 +67,6 @@ def _unlinker(
                     if not left:
                         emptied.append(neighbour)
             return
-        if stop - start == n - 1 and not tracked:  # linked to all others, so slices will do
-            change(values[:unit], weights[start : start + unit], out=values[:unit])
-            change(values[unit + 1 : n], weights[start + unit : stop], out=values[unit + 1 : n])
-            np.subtract(degrees, 1, out=degrees)
-            if np.count_nonzero(degrees) < n:
-                emptied.extend(np.flatnonzero(degrees == 0).tolist())
-            return
         neighbours = others[start:stop].astype(np.intp)
         values[neighbours] = changed = change(values[neighbours], weights[start:stop])
         if tracked:
@@ -83,18 +76,6 @@ def _unlinker(
             emptied.extend(neighbours[remaining == 0].tolist())
 
     return emptied, unlink
-
-
-def _transposed(matrix: sparse.csr_array) -> sparse.csr_array:
-    n = matrix.shape[0]
-    if 2 * matrix.nnz < n * n:
-        return matrix.T.tocsr()
-    # SciPy's scatter misses the cache at every entry of a dense pattern.
-    present = sparse.csr_array((np.ones(matrix.nnz, bool), matrix.indices, matrix.indptr), (n, n))
-    mask = present.toarray().T.copy()
-    senders = np.broadcast_to(np.arange(n, dtype=np.int32), (n, n))[mask]
-    starts = np.r_[0, np.cumsum(mask.sum(axis=1))].astype(np.int32)
-    return sparse.csr_array((matrix.toarray().T[mask], senders, starts), shape=(n, n))
 
 
 class _Maximum:

@@ -38,9 +38,7 @@ def refine_by_gradient(
     """The best ranking met on the way up from ``ranking``."""
     steps = _STEPS if steps is None else steps
     start = placement.rescaled(ranking)
-    sensitivity = Sensitivity(
-        start, placement.dynamics, placement.margin, rng, placement.inputs, placement.outputs
-    )
+    sensitivity = Sensitivity(placement, start, rng)
     plain = rescale_edges(placement.edges, placement.dynamics, placement.margin).edges
     largest_scale = _MAX_GROWTH * norm(plain.weights) / norm(placement.magnitudes)
     slopes = _slopes(placement.magnitudes)

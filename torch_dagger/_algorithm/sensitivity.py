@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eig, norm
 
-from .._matrix.dynamics import Dynamics
 from .._matrix.edges import Edges
+from .placement import Placement
 from .rescale import Rescaled
 
 _EIGENVALUES = 40
@@ -31,18 +31,10 @@ class Linearisation:
 class Sensitivity:
     """Linearises one nearby matrix after another, carrying the best input along."""
 
-    def __init__(
-        self,
-        start: Rescaled,
-        dynamics: Dynamics,
-        margin: float,
-        rng: np.random.Generator,
-        inputs: np.ndarray | None = None,
-        outputs: np.ndarray | None = None,
-    ) -> None:
-        n = start.edges.n
-        self._dynamics, self._target = dynamics, dynamics.target(margin)
-        self._driven, self._read = _mask(inputs, n), _mask(outputs, n)
+    def __init__(self, placement: Placement, start: Rescaled, rng: np.random.Generator) -> None:
+        n, dynamics = start.edges.n, placement.dynamics
+        self._dynamics, self._target = dynamics, dynamics.target(placement.margin)
+        self._driven, self._read = _mask(placement.inputs, n), _mask(placement.outputs, n)
         self._constrained = start.shortfall is None
         self._input = self._driven * rng.standard_normal(n)
         self._step = _STEP / (dynamics.boundary - start.edges.diagonal.mean())

@@ -57,7 +57,7 @@ def constrain_(
     check_hold(hold)
     found = []
     for stored, *given in select(module, weights, mask=mask, signs=signs, transposed=transposed):
-        _refuse_inside_wrapper(module, stored.path)
+        _refuse_inside_wrapper(stored)
         with stored.naming():
             found.append((stored, *_conformed(stored, *map(stored.oriented, given), hold=hold)))
     for stored, values, pattern in found:
@@ -81,7 +81,7 @@ def unconstrain_(module: _Module, weights: str | Iterable[str] | None = None) ->
     for name in names:
         if name not in held:
             raise ValueError(f"{name!r} is not held; the weights that are held are {list(held)}")
-        _refuse_inside_wrapper(module, name)
+        _refuse_inside_wrapper(held[name])
     tensors = {id(held[name].tensor) for name in names}
     for stored in held.values():
         if id(stored.tensor) in tensors:  # under any name, if it is tied
@@ -120,8 +120,6 @@ def _conformed(stored: StoredWeight, *given: Any, hold: str) -> tuple[Tensor, Pa
     return values, Pattern.of(values, edges, wanted, hold)
 
 
-def _refuse_inside_wrapper(module: nn.Module, name: str) -> None:
-    path = name.split(".")
-    parents = (module.get_submodule(".".join(path[:depth])) for depth in range(len(path)))
-    if any(isinstance(parent, PassThrough) for parent in parents):
-        raise ValueError(f"{name} is in a DaggerRNN, which has its own pattern; use its export()")
+def _refuse_inside_wrapper(stored: StoredWeight) -> None:
+    if any(isinstance(part, PassThrough) for part in stored.lineage):
+        raise ValueError(f"{stored.path} is in a DaggerRNN, with its own pattern; use its export()")

@@ -173,9 +173,7 @@ class DaggerRNN(PassThrough):
     def reset_parameters(self) -> None:
         """Draw the module's weights again, and initialise them on the pattern that is held."""
         for held in self._held:
-            path = held.name.split(".")
-            owners = (self.module.get_submodule(".".join(path[:i])) for i in range(len(path)))
-            if not any(hasattr(owner, "reset_parameters") for owner in owners):
+            if not any(hasattr(part, "reset_parameters") for part in self._stored(held).lineage):
                 raise TypeError(
                     f"nothing can draw {held.name} again; give its module a reset_parameters "
                     "method, or load a state dict"

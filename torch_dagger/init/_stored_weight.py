@@ -26,9 +26,10 @@ class StoredWeight:
 
     def __init__(self, model: nn.Module, path: str, transposed: bool = False) -> None:
         *parents, self.name = path.split(".")
-        self.path, self.transposed, self.owner = path, transposed, model
+        self.lineage = [model]  # the modules from the model down to the owner
         for parent in parents:
-            self.owner = getattr(self.owner, parent, _NOTHING)
+            self.lineage.append(getattr(self.lineage[-1], parent, _NOTHING))
+        self.path, self.transposed, self.owner = path, transposed, self.lineage[-1]
         parameters, buffers = self.owner._parameters, self.owner._buffers
         self.pruning = None if self.name in parameters else buffers.get(f"{self.name}_mask")
         self.key = self.name if self.pruning is None else f"{self.name}_orig"

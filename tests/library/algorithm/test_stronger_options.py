@@ -4,6 +4,7 @@ from literal_dagger import literal_bound
 from scipy.linalg import expm
 
 from torch_dagger import dagger
+from torch_dagger._algorithm.placement import Placement
 from torch_dagger._algorithm.refine_swap import _swapped
 from torch_dagger._algorithm.rescale import rescale_edges
 from torch_dagger._algorithm.sensitivity import Sensitivity
@@ -75,7 +76,9 @@ def test_swaps_place_the_largest_magnitudes_first():
 def test_sensitivities_match_finite_differences(dynamics):
     system, rng = get_dynamics(dynamics), np.random.default_rng(0)
     start = rescale_edges(to_edges(substrate(dynamics, 12)), system, 0.03)
-    sensitivity = Sensitivity(start, system, 0.03, rng)
+    sensitivity = Sensitivity(
+        Placement(start.edges, start.edges.magnitudes, system, 0.03), start, rng
+    )
     local = [sensitivity.at(start.edges, 0.0) for _ in range(30)][-1]
     change = 1e-6 * np.abs(rng.normal(size=start.edges.weights.size))
 

@@ -266,3 +266,15 @@ def test_a_compiled_cell_in_a_loop_runs_on_the_pattern():
     output.sum().backward()
     assert obeys(cell.weight_hh.grad.abs() * DALE)
     assert_close(output, cell(X[1], cell(X[0])))
+
+
+@pytest.mark.parametrize("dtype", [torch.float64, torch.float32, torch.float16, torch.bfloat16])
+@pytest.mark.parametrize("is_edge", [True, False])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_one_faint_write_against_the_pattern_is_projected(dtype, is_edge, sign):
+    layer = constrain_(nn.Linear(N, N, dtype=dtype), "weight", mask=MASK, signs=DALE)
+    place = tuple(((is_edge == MASK) & (sign == DALE)).nonzero()[0])
+    layer(X.to(dtype))
+    layer.weight.data[place] = -sign * torch.finfo(dtype).tiny
+    layer(X.to(dtype))
+    assert layer.weight[place] == 0

@@ -206,3 +206,13 @@ def test_columns_of_zeros_are_no_names(tmp_path):
     weights = np.diag([0, 1, 2, 3, 4, 0])
     pd.DataFrame(weights).rename(columns=str).to_parquet(path := tmp_path / "m.parquet")
     np.testing.assert_array_equal(read_network(path).matrix.toarray(), weights)
+
+
+def test_a_list_names_a_matrix_and_nothing_else(read, edges_of):
+    bare = "0,1,0,0\n0,0,2,0\n0,0,0,3\n0,0,0,0\n"
+    named = read(bare, labels=["a", "b", "c", 7])
+    assert edges_of(named) == {("a", "b"): 1, ("b", "c"): 2, ("c", "7"): 3}
+    with pytest.raises(ValueError, match="2 labels for a matrix of 4"):
+        read(bare, labels=["a", "b"])
+    with pytest.raises(ValueError, match="names its own units"):
+        read("pre,post\na,b\n", labels=["a", "b"])

@@ -118,3 +118,20 @@ def test_a_large_matrix_is_never_written_densely(tmp_path):
         write_network(network, tmp_path / "out.npy")
     write_network(network, tmp_path / "out.csv")
     assert len((tmp_path / "out.csv").read_text().splitlines()) == size
+
+
+@pytest.mark.parametrize(
+    ("name", "matrix", "labels", "layout", "message"),
+    [
+        ("out.csv", np.diag([1, np.nan]), "ab", None, "NaN or infinity"),
+        ("out.csv", np.eye(2), "abc", None, "3 labels for a matrix"),
+        ("out.csv", 1j * np.eye(2), "ab", None, "real numbers"),
+        ("out.npz.gz", np.eye(2), "ab", None, "only text is gzipped"),
+        ("out.npz", np.eye(2), "ab", "edges", "write an edge list to .csv"),
+        ("out.csv", np.eye(2), ["a", "b\nc"], None, "would not read back"),
+    ],
+)
+def test_what_cannot_be_written_leaves_no_file(tmp_path, name, matrix, labels, layout, message):
+    with pytest.raises(ValueError, match=message):
+        write_network(Network(matrix, list(labels)), tmp_path / name, layout=layout)
+    assert not list(tmp_path.iterdir())
