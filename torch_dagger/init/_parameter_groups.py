@@ -73,7 +73,7 @@ def parameter_groups(model: nn.Module, *, length: int, lr: float = _LR) -> list[
 def _group(role: str, cell: Cell, length: int) -> dict[str, Any]:
     momentum = _SMOOTH_MOMENTUM if role == "readout" else _MOMENTUM  # A high rate needs averaging.
     if cell.is_unbounded:  # and so does a long ring, which adds up the noise of each update
-        momentum = min(_SMOOTH_MOMENTUM, max(_MOMENTUM, 1 - 4 / math.sqrt(cell.steps(length))))
+        momentum = min(_SMOOTH_MOMENTUM, max(_MOMENTUM, 1 - 55 / cell.steps(length)))
     return {"name": role, "lr": _rates(cell, length)[role], "betas": (momentum, _BETA_2)}
 
 
@@ -84,9 +84,11 @@ def _rates(cell: Cell, length: int) -> dict[str, float]:
         readout = min(0.3, 0.02 * math.sqrt(steps))  # More is too noisy to classify with.
         return {"recurrent": recurrent, "input": 0.1 / steps**1.5, "readout": readout}
     rate = max(0.3 / steps, 0.02 / math.sqrt(steps))
-    if cell.input and cell.share == 1:
-        # Many inputs at once push a rectifier's ring further, and it cannot come back from zero.
-        rate /= max(1, cell.input.read().shape[1] / 10)
+    if cell.share == 1:
+        # A rectifier's ring cannot come back from zero. Its weak edges and its biases push it
+        # there together, and so do many inputs at once.
+        recurrent /= 10
+        rate /= max(1, cell.input.read().shape[1] / 10) if cell.input else 1
     return {"recurrent": recurrent, "input": rate, "readout": min(0.025, 0.375 / math.sqrt(steps))}
 
 
