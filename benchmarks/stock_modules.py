@@ -43,7 +43,7 @@ TASKS = {
     "adding 100": (100, 800),
     "text": (50, 800),
 }
-FIRST_SEED = 301  # No default was chosen on these.
+FIRST_SEED = 301  # The pilots used seeds below 200.
 # The task, how many seeds, and what is changed from the defaults.
 OURS = {
     "copy 200": ("copy 200", 5, {}),
@@ -56,7 +56,7 @@ OURS = {
     "text": ("text", 2, {}),
 }
 # How many settings each baseline tries, and the seeds for the best.
-SEARCHES = {"copy 200": (41, 3), "permuted MNIST": (65, 2), "adding 100": (4, 2), "text": (4, 2)}
+SEARCHES = {"copy 200": (47, 3), "permuted MNIST": (65, 2), "adding 100": (4, 2), "text": (4, 2)}
 
 
 @cache

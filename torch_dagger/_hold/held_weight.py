@@ -75,7 +75,8 @@ class HeldWeight:
 
     def before_call(self, weight: Tensor, pattern: Pattern) -> Tensor | None:
         """Project ``weight``. If it is not ours to change, return a projected copy to run on."""
-        if not is_eager():  # Whatever records the call would record or refuse a write.
+        # Whatever records the call, or fakes its tensors, would record or refuse a write.
+        if not is_eager() or type(weight.detach()) is not Tensor:
             return pattern.projected(weight)
         if not self._is_own(weight, pattern) or not self.adopt(weight, pattern):
             if type(weight) is nn.Parameter and id(weight) != self._stranger:

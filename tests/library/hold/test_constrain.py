@@ -9,6 +9,7 @@ import weakref
 import pytest
 import torch
 from torch import nn
+from torch._subclasses import FakeTensorMode
 from torch.testing import assert_close
 
 from torch_dagger import DaggerRNN, constrain_, unconstrain_
@@ -278,3 +279,12 @@ def test_one_faint_write_against_the_pattern_is_projected(dtype, is_edge, sign):
     layer.weight.data[place] = -sign * torch.finfo(dtype).tiny
     layer(X.to(dtype))
     assert layer.weight[place] == 0
+
+
+@pytest.mark.parametrize("project", [True, False])
+def test_a_call_on_fake_tensors_leaves_the_hold_working(project):
+    layer = constrain_(nn.Linear(N, N, bias=False), "weight", signs=DALE, project=project)
+    with FakeTensorMode(allow_non_fake_inputs=True):
+        assert layer(torch.empty(3, N)).shape == (3, N)
+    layer.weight.data.neg_()
+    assert not layer(X).any()
