@@ -64,7 +64,7 @@ class Bounds:
 
     def project_(self, weight: Tensor) -> Tensor:
         """Through ``.data``, so that graphs stay valid and the gradient passes as it is."""
-        if self._barred:  # On the CPU a look costs half of a write, which empties the caches.
+        if self._barred:  # On the CPU a look is cheaper than a write, which empties the caches.
             values, (negative, positive) = weight.data.numpy(), self._barred
             if not ((negative & (values < 0)).any() or (positive & (values > 0)).any()):
                 return weight

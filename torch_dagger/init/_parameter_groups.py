@@ -65,14 +65,14 @@ def parameter_groups(model: nn.Module, *, length: int, lr: float = _LR) -> list[
     groups: dict[tuple[str, float], dict[str, Any]] = {}
     for parameter in model.parameters():
         own = roles.get(id(parameter), {"name": "other", "lr": _LR})
-        group = own | {"params": [], "lr": own["lr"] * lr / _LR}
+        group: dict[str, Any] = own | {"params": [], "lr": own["lr"] * lr / _LR}
         groups.setdefault((own["name"], own["lr"]), group)["params"].append(parameter)
     return list(groups.values())
 
 
 def _group(role: str, cell: Cell, length: int) -> dict[str, Any]:
     momentum = _SMOOTH_MOMENTUM if role == "readout" else _MOMENTUM  # A high rate needs averaging.
-    if cell.is_unbounded:  # and so does a long ring, which adds up the noise of each update
+    if cell.is_unbounded:  # So does a long ring, which adds up the noise of each update.
         momentum = min(_SMOOTH_MOMENTUM, max(_MOMENTUM, 1 - 55 / cell.steps(length)))
     return {"name": role, "lr": _rates(cell, length)[role], "betas": (momentum, _BETA_2)}
 
