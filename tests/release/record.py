@@ -34,6 +34,18 @@ COMMANDS = {
 }
 MATRIX = np.array([[0, 1.5, 0, -1], [-2, 0, 0.5, 0], [0, 3, 0, 0], [1, 0, 0.25, 0]]) / 8
 LABELS = ["=1+1", "007", "AVAL", "é, β"]
+WITH_LENGTH = {"hidden_size": 6, "cell": "gru", "init": "ring", "length": 4, "density": 1.0}
+SWEEP = """
+model: { hidden_size: 6 }
+data: { batch_size: 8, eval_size: 8 }
+tables:
+  Dale's law:
+    ring: { init: ring, density: 1.0 }
+    ring with length: { init: ring, length: 4, density: 1.0 }
+columns:
+  adding: { task: adding, data: { length: 4 }, steps: 2, rates: [0.01, [0.003, 0.1]] }
+"""
+COMPARE = ["compare", "--config=comparison/sweep.yaml", "--output=comparison", "--seeds=1"]
 
 
 def signature(function):
@@ -80,10 +92,11 @@ def flags(module, words):
 
 
 def stored_modules():
-    from torch_dagger import DaggerRNN, RateRNN, SparseRateRNN
+    from torch_dagger import DaggerRNN, RateRNN, SparseRateRNN, constrain_
     from torch_dagger_tasks.models import ElmanRNN, NonNormalRNN, SequenceModel
 
     mask, signs = torch.rand(6, 6) < 0.7, [1, 1, 1, 1, -1, -1]
+    types = ["b", "a", "b", "c"]
     return {
         "dale": DaggerRNN(nn.RNN(2, 6), 1, mask=mask, signs=signs),
         "lstm": DaggerRNN(nn.LSTM(2, 3, bidirectional=True), hold="sparsity"),
@@ -103,6 +116,24 @@ def stored_modules():
         "sparse": SparseRateRNN(MATRIX, 2),
         "sparse ends": SparseRateRNN(MATRIX, 2, inputs=[1], outputs=[3, 0], tau=[1, 2, 3, 4]),
         "ring model": SequenceModel(2, 1, "regress", hidden_size=6, init="ring", density=1.0),
+        "held": constrain_(nn.RNN(2, 6), mask=mask, signs=signs),
+        "held lstm": constrain_(nn.LSTM(2, 6, 2), mask=mask, hold="sparsity"),
+        "held unprojected": constrain_(nn.GRU(2, 6), mask=mask, signs=signs, project=False),
+        "held transposed": constrain_(nn.RNN(2, 6), signs=signs, transposed=True),
+        "held readout": constrain_(
+            nn.Sequential(nn.Linear(2, 6), nn.Linear(6, 3)), "1.weight", signs=signs
+        ),
+        "held rate": constrain_(RateRNN.from_matrix(MATRIX, 2)),
+        "additive": SparseRateRNN(MATRIX, 2, update="additive"),
+        "typed": SparseRateRNN(MATRIX, 2, cell_types=types, tau=2),
+        "typed additive": SparseRateRNN(
+            MATRIX, 2, cell_types=types, update="additive", normalize_rows=True, outputs=[2]
+        ),
+        "frozen": SparseRateRNN(MATRIX, 2, freeze=True, normalize_rows=True),
+        "length": DaggerRNN(nn.RNN(2, 6, nonlinearity="relu"), init="ring", length=20),
+        "length lstm": DaggerRNN(nn.LSTM(2, 6), init="ring", length=20, signs=signs),
+        "length rate": DaggerRNN(RateRNN(2, 6), init="ring", length=20),
+        "length model": SequenceModel(2, 1, "regress", **WITH_LENGTH),
     }
 
 
@@ -149,6 +180,7 @@ def write_checkpoints(folder):
     from torch_dagger_tasks.data import AddingTask
     from torch_dagger_tasks.detection import DetectionTrials, Detector
     from torch_dagger_tasks.models import SequenceModel
+    from torch_dagger_tasks.reaching import Reacher, ReachingTrials
 
     torch.manual_seed(0)
     options = {"hidden_size": 6, "init": "dagger", "init_options": {"beta": np.float64(1)}}
@@ -156,10 +188,12 @@ def write_checkpoints(folder):
     detector = Detector(MATRIX - np.eye(4), readout="learned")
     options = {"hidden_size": 6, "init": "ring", "density": 1.0, "recurrent_rate": 0.1}
     adding = AddingTask(length=4, train_size=8, eval_size=8)
+    reacher = Reacher(MATRIX, targets=np.arange(10.0).reshape(1, 5, 2), units=[0, 2])
     runs = {
         "numpy_numbers": (model, adding),
         "ring": (SequenceModel(2, 1, "regress", **options), adding),
         "detector": (detector, DetectionTrials(detector.input_direction)),
+        "reacher": (reacher, ReachingTrials(reacher)),
     }
     for name, (module, data) in runs.items():
         trainer = pl.Trainer(max_steps=2, logger=False, enable_checkpointing=False)
@@ -184,8 +218,15 @@ def write_results():
     from torch_dagger_tasks._cli import main
 
     assert not main(["paper", "--quick", "--only", "table1", "--output", "paper"])
-    shutil.make_archive("paper", "zip", "paper")
-    shutil.rmtree("paper")
+    Path("comparison").mkdir()
+    Path("comparison/sweep.yaml").write_text(SWEEP)
+    assert not main(COMPARE)
+    fit = ["fit", "--data=AddingTask", "--data.length=4", "--data.eval_size=8"]
+    model = [f"--model.{name}={value}" for name, value in WITH_LENGTH.items()]
+    assert not main([*fit, *model, "--trainer.max_steps=2"])
+    for folder in ("paper", "comparison", "lightning_logs"):
+        shutil.make_archive(folder, "zip", folder)
+        shutil.rmtree(folder)
 
 
 if __name__ == "__main__":

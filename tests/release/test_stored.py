@@ -9,17 +9,18 @@ import numpy as np
 import pytest
 import pytorch_lightning as pl
 import torch
-from record import LABELS, MATRIX, first, stored_modules
+from record import COMPARE, LABELS, MATRIX, first, stored_modules
 from torch.testing import assert_close
 
-from torch_dagger import dagger
+from torch_dagger import dagger, unconstrain_
 from torch_dagger.io import read_network
 from torch_dagger_tasks._cli import main
 from torch_dagger_tasks.data import AddingTask
 from torch_dagger_tasks.detection import Detector
 from torch_dagger_tasks.models import SequenceModel
+from torch_dagger_tasks.reaching import Reacher
 
-FOLDERS = {name: Path(__file__).parent / name for name in ("f0fcf48", "13f471c")}
+FOLDERS = {name: Path(__file__).parent / name for name in ("f0fcf48", "13f471c", "b024597")}
 STORED = {name: torch.load(at / "states.pt", weights_only=True) for name, at in FOLDERS.items()}
 
 
@@ -72,6 +73,52 @@ def test_an_unpickled_wrapper_holds_its_pattern_through_training_and_a_reset(rel
     assert torch.equal(rnn.module.weight_hh_l0.sign(), signs)
 
 
+def train_roughly(module):
+    optimiser = torch.optim.Adam(module.parameters(), 0.5)
+    for _ in range(5):
+        optimiser.zero_grad()
+        first(module(STORED["b024597"]["inputs"])).sum().backward()
+        optimiser.step()
+
+
+@pytest.mark.parametrize(
+    ("name", "weight"),
+    [
+        ("held", "weight_hh_l0"),
+        ("held unprojected", "weight_hh_l0"),
+        ("held transposed", "weight_hh_l0"),
+        ("held readout", "1.weight"),
+    ],
+)
+def test_an_unpickled_held_module_keeps_its_pattern_until_it_is_let_go(name, weight):
+    module, state = unpickled("b024597", "modules.pt")[name], STORED["b024597"]["states"][name]
+    train_roughly(module)
+    trained = unconstrain_(module).state_dict()
+    assert trained.keys() == state.keys() - {f"{weight}_edges", f"{weight}_signs"}
+    assert not torch.equal(trained[weight], state[weight])
+    assert (trained[weight] * state[f"{weight}_signs"] >= 0).all()
+    assert not trained[weight][state[f"{weight}_edges"] == 0].any()
+
+
+@pytest.mark.parametrize("name", ["additive", "typed", "typed additive"])
+def test_an_unpickled_sparse_network_keeps_its_signs_through_training(name):
+    rnn = unpickled("b024597", "modules.pt")[name]
+    train_roughly(rnn)
+    weight = rnn.to_matrix().toarray()
+    assert (weight * MATRIX >= 0).all()
+    assert not weight[MATRIX == 0].any()
+
+
+@pytest.mark.parametrize("name", ["length", "length lstm", "length rate"])
+def test_an_unpickled_wrapper_starts_again_with_its_length(name):
+    stored, new = unpickled("b024597", "modules.pt")[name], stored_modules()[name]
+    new.load_state_dict(stored.state_dict())
+    for rnn in (stored, new):
+        torch.manual_seed(0)
+        rnn.reset_parameters()
+    assert_close(stored.state_dict(), new.state_dict())
+
+
 def test_unpickled_modules_remember_how_they_were_made(release):
     modules = unpickled(release, "modules.pt")
     modules["budget"].reset_parameters()  # fails if the default beta counts as given
@@ -117,8 +164,28 @@ def test_checkpoints_load(release):
     assert model.hparams.init_options == {"beta": 1}
 
 
-def test_a_checkpoint_under_dales_law_resumes():
-    path = FOLDERS["13f471c"] / "ring.ckpt"
+def test_a_reacher_loads_with_its_readout():
+    path = FOLDERS["b024597"] / "reacher.ckpt"
+    reacher = Reacher.load_from_checkpoint(path, weights_only=True)
+    assert_close(reacher.state_dict(), torch.load(path)["state_dict"])
+    assert reacher.weight.any()
+
+
+@pytest.mark.filterwarnings("ignore:The dirpath has changed", "ignore:You're resuming")
+def test_a_fit_with_length_resumes_from_its_logs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PL_GLOBAL_SEED", "0")  # Lightning sets it, and this puts it back
+    shutil.unpack_archive(FOLDERS["b024597"] / "lightning_logs.zip", "lightning_logs")
+    checkpoint = max(Path("lightning_logs/version_0/checkpoints").glob("*.ckpt"))
+    stored = ["--config=lightning_logs/version_0/config.yaml", f"--ckpt_path={checkpoint}"]
+    assert main(["fit", *stored, "--trainer.max_steps=4"]) == 0
+    resumed = torch.load(max(Path("lightning_logs/version_1/checkpoints").glob("*.ckpt")))
+    assert resumed["global_step"] == resumed["optimizer_states"][0]["state"][0]["step"] == 4
+
+
+@pytest.mark.parametrize("release", ["13f471c", "b024597"])
+def test_a_checkpoint_under_dales_law_resumes(release):
+    path = FOLDERS[release] / "ring.ckpt"
     model = SequenceModel.load_from_checkpoint(path, weights_only=True)
     signs = torch.load(path)["state_dict"]["network.pattern.weight_hh.signs"]
     trainer = pl.Trainer(max_steps=6, logger=False, enable_checkpointing=False)
@@ -151,3 +218,13 @@ def test_a_results_folder_resumes_without_running_a_job(release, tmp_path, capsy
     assert main(["paper", "--quick", "--only", "table1", "--output", str(tmp_path)]) == 0
     assert all("already done" in line for line in capsys.readouterr().err.splitlines())
     assert json.loads((tmp_path / "paper.json").read_text()) == before
+
+
+def test_a_comparison_resumes_without_training(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.unpack_archive(FOLDERS["b024597"] / "comparison.zip", "comparison")
+    jobs = {path: path.read_text() for path in Path("comparison/jobs").iterdir()}
+    before = json.loads(Path("comparison/results.json").read_text())
+    assert main(COMPARE) == 0
+    assert {path: path.read_text() for path in Path("comparison/jobs").iterdir()} == jobs
+    assert json.loads(Path("comparison/results.json").read_text()) == before
