@@ -17,26 +17,36 @@ MODULES = [
 ]
 
 
-def definitions(module):
-    """The module's own public functions, classes and constants, each class with its methods."""
-    for name in module.__all__:
-        value = getattr(module, name)
-        if inspect.ismodule(value) or getattr(value, "__module__", None) not in (
-            module.__name__,
-            None,
-        ):
-            continue
-        yield name, value
-        for owner in getattr(value, "__mro__", ()):
-            if owner is value or (owner.__module__.startswith("torch_dagger") and hidden(owner)):
-                for member, held in vars(owner).items():
-                    documented = inspect.isroutine(held) and getattr(value, member).__doc__
-                    if documented and not member.startswith("_"):
-                        yield f"{name}.{member}", getattr(value, member)
+def public_names():
+    """Each public value once, under the first module that exports it."""
+    found = {}
+    for module in map(import_module, MODULES):
+        for name in module.__all__:
+            if not inspect.ismodule(value := getattr(module, name)):
+                found.setdefault(id(value), (module, name, value))
+    return found
 
 
-def hidden(base):
-    return "._" in base.__module__
+def definitions(module, public):
+    """The module's functions, classes and constants, each class with its methods."""
+    for home, name, value in public.values():
+        if home is module:
+            yield name, value
+            for member in methods(value, public):
+                yield f"{name}.{member}", getattr(value, member)
+
+
+def methods(value, public):
+    """The documented methods of a class, with those from its private bases."""
+    names = [
+        member
+        for owner in getattr(value, "__mro__", ())
+        if owner is value
+        or (owner.__module__.startswith("torch_dagger") and id(owner) not in public)
+        for member, held in vars(owner).items()
+        if not member.startswith("_") and inspect.isroutine(held) and getattr(value, member).__doc__
+    ]
+    return dict.fromkeys(names)
 
 
 def signature(name, value):
@@ -69,9 +79,10 @@ def render():
         "# Reference",
         "Every public name. `python docs/make_reference.py` writes this page from the docstrings.",
     ]
+    public = public_names()
     for module in map(import_module, MODULES):
         parts += [f"## `{module.__name__}`", markdown(module.__doc__)]
-        for name, value in definitions(module):
+        for name, value in definitions(module, public):
             parts.append(f"{'####' if '.' in name else '###'} `{name}`")
             if callable(value):
                 parts += [f"```text\n{signature(name, value)}\n```", markdown(value.__doc__)]

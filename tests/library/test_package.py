@@ -1,9 +1,12 @@
+import inspect
 import re
 import runpy
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
+import make_reference
 import pytest
 
 from torch_dagger._support.extras import require
@@ -47,3 +50,10 @@ def test_the_quickstarts_lstm_remembers_where_a_stock_one_does_not(capsys, tmp_p
     ring, stock = map(float, re.findall(r" (\d\.\d\d)\n", capsys.readouterr().out))
     assert ring > 0.95 > 0.5 > stock
     assert (tmp_path / "quickstart.png").stat().st_size
+
+
+@pytest.mark.parametrize("module", map(import_module, make_reference.MODULES))
+def test_a_notebook_can_show_the_source_of_every_public_name(module):
+    for name in module.__all__:
+        if callable(value := getattr(module, name)):
+            assert re.search(rf"^(def|class) {name}\b", inspect.getsource(value), re.M)

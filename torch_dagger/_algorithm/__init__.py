@@ -6,4 +6,4 @@ from .pipeline import Result, dagger, rescale_only
 from .ring import dagger_ring
 
 __all__ = ["Result", "dagger", "dagger_ring", "find_order", "positions", "rescale_only"]
-publish("torch_dagger", Result, dagger, dagger_ring)
+publish("torch_dagger", dagger, dagger_ring)

@@ -7,4 +7,5 @@ from .dagger_rnn import DaggerRNN
 from .hold import Hold
 
 __all__ = ["DaggerRNN", "Hold", "constrain_", "recurrent_weights", "unconstrain_"]
-publish("torch_dagger", DaggerRNN, Hold, constrain_, unconstrain_)
+publish("torch_dagger", constrain_, unconstrain_)
+Hold.__module__ = "torch_dagger"  # The released format of a held module names it so.

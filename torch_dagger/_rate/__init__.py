@@ -1,8 +1,6 @@
 """The leaky rate model, with a dense W or with its edges alone."""
 
-from .._support import publish
 from .rate_rnn import RateRNN
 from .sparse_rate_rnn import SparseRateRNN
 
 __all__ = ["RateRNN", "SparseRateRNN"]
-publish("torch_dagger", RateRNN, SparseRateRNN)
