@@ -12,8 +12,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from .._rate.rate_model import is_eager
 from .._support import warn_caller
+from .._support.eager import is_eager
 from .pattern import Bounds, Pattern
 
 _OVERWRITTEN = (

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from itertools import groupby
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,8 @@ from torch import Tensor, nn
 from torch.nn.utils.rnn import PackedSequence
 
 from .._matrix.pathway import checked_units
-from .._support import choice, non_negative, warn_caller
+from .._support import choice, non_negative, positive, warn_caller, whole_number
+from .._support.eager import is_eager
 from .._support.optimizer_steps import watch_steps
 
 ACTIVATIONS: dict[str, type[nn.Module]] = {
@@ -54,16 +54,14 @@ class RateModel(nn.Module):
         dtype: torch.dtype | None,
     ) -> None:
         super().__init__()
-        check_positive(Integral, input_size=input_size, hidden_size=hidden_size)
-        check_positive(Real, dt=dt)
-        self.input_size, self.hidden_size = int(input_size), int(hidden_size)
-        self.dt, self.noise = float(dt), non_negative("noise", noise)
+        self.input_size = whole_number("input_size", input_size)
+        self.hidden_size = whole_number("hidden_size", hidden_size)
+        self.dt, self.noise = positive("dt", dt), non_negative("noise", noise)
         if np.ndim(tau):
             self._given_taus = _one_tau_each(tau, self.hidden_size)
-            self.register_buffer("tau", torch.empty(hidden_size, device=device, dtype=dtype))
+            self.register_buffer("tau", torch.empty(self.hidden_size, device=device, dtype=dtype))
         else:
-            check_positive(Real, tau=tau)
-            self.tau = float(tau)
+            self.tau = positive("tau", tau)
         self.activation = _get_activation(activation)
         self.batch_first = batch_first
 
@@ -183,8 +181,7 @@ class RateModel(nn.Module):
                 self._at_least(floor, getattr(self, name))
 
     def _warn_of_overflow(self, last: Tensor) -> None:
-        has_values = is_eager() and type(last) is Tensor and not last.is_meta
-        if not has_values or type(self.activation) in (nn.Tanh, nn.Sigmoid):
+        if not is_eager(last) or type(self.activation) in (nn.Tanh, nn.Sigmoid):
             return
         # To look is to wait for the device, so there only the first call is checked.
         if (last.is_cpu or not self._checked_for_overflow) and not last.isfinite().all():
@@ -196,12 +193,6 @@ class RateModel(nn.Module):
         text = f"{self.input_size}, {self.hidden_size}, tau={tau}, dt={self.dt:g}"
         text += f", noise={self.noise:g}" if self.noise else ""
         return text + (", batch_first=True" if self.batch_first else "")
-
-
-def is_eager() -> bool:
-    """Whether no compiler, tracer or ``torch.func`` transform is recording the call."""
-    recorded = torch.compiler.is_compiling() or torch.jit.is_tracing()
-    return not (recorded or torch._C._are_functorch_transforms_active())
 
 
 def _silenced(units: Any, state: Tensor) -> Tensor:
@@ -224,15 +215,6 @@ def _silenced(units: Any, state: Tensor) -> Tensor:
         )
     # A copy that does not wait is unsafe towards the CPU, and from a temporary to MPS.
     return mask.to(state.device, non_blocking=not (state.is_cpu or state.is_mps)).expand_as(state)
-
-
-def check_positive(kind: type, **values: Any) -> None:
-    noun = "integer" if kind is Integral else "number"
-    for name, value in values.items():
-        if isinstance(value, bool) or not isinstance(value, kind):
-            raise TypeError(f"{name} must be a positive {noun}, got {value!r}")
-        if not 0 < value < math.inf:  # type: ignore[operator]
-            raise ValueError(f"{name} must be a positive {noun}, got {value!r}")
 
 
 def _one_tau_each(tau: Any, units: int) -> list[float]:

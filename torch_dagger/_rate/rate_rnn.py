@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from numbers import Real
 from types import SimpleNamespace
 from typing import Any
 
@@ -12,8 +11,9 @@ import torch
 from torch import Tensor, nn
 
 from .._matrix.edges import Edges
+from .._support import positive
 from .euler import warn_if_step_is_unstable
-from .rate_model import RateModel, check_positive
+from .rate_model import RateModel
 from .synapses import stored_as, synapses_of
 
 # The random weights' eigenvalues fill a disc of about this radius, well inside the boundary at 1.
@@ -61,15 +61,14 @@ class RateRNN(RateModel):
         super().__init__(
             input_size, hidden_size, tau, dt, noise, activation, batch_first, device, dtype
         )
-        check_positive(Real, density=density)
-        if density > 1:
+        if positive("density", density) > 1:
             raise ValueError(f"density is a probability and must be at most 1, got {density}")
         # The edges as a plain record, so that a pickle names nothing private.
         self._density, self._matrix = float(density), _matrix and SimpleNamespace(**vars(_matrix))
         empty = partial(torch.empty, device=device, dtype=dtype)
-        self.weight_ih = nn.Parameter(empty(hidden_size, input_size))
-        self.weight_hh = nn.Parameter(empty(hidden_size, hidden_size))
-        self.bias = nn.Parameter(empty(hidden_size))
+        self.weight_ih = nn.Parameter(empty(self.hidden_size, self.input_size))
+        self.weight_hh = nn.Parameter(empty(self.hidden_size, self.hidden_size))
+        self.bias = nn.Parameter(empty(self.hidden_size))
         self.reset_parameters()
 
     @classmethod

@@ -11,10 +11,11 @@ from scipy import sparse
 from torch import Tensor, distributed, nn
 
 from .._matrix.pathway import checked_units, warn_of_unreached
+from .._support.eager import is_eager
 from .._support.optimizer_steps import watch_steps
 from .euler import warn_if_step_is_unstable
 from .lean_loop import LeanLoop, TrainedActivation, has_slope, is_hooked
-from .rate_model import RateModel, is_eager
+from .rate_model import RateModel
 from .sparse_product import Graph, multiplier
 from .synapses import stored_as, synapses_of, warn_of_negligible_paths
 from .wiring import VERSION, build_wiring, fingerprint, load_wiring, stored
