@@ -9,7 +9,7 @@ from typing import Any
 # Private records open as plain ones, which their owner's __setstate__ reads.
 _MOVED = {
     "_dagger.Result": "torch_dagger:Result",
-    "_dagger._Default": "torch_dagger._algorithm.pipeline:_Default",
+    "_dagger._Default": "builtins:float",
     "_dagger.dagger": "torch_dagger:dagger",
     "_edges.Edges": "types:SimpleNamespace",
     "_held.Held": "types:SimpleNamespace",

@@ -31,12 +31,7 @@ from .tilt import (
     tilt_magnitudes,
 )
 
-
-class _Default(float):
-    """A default value that can be told from the same number passed on purpose."""
-
-
-DEFAULT_BETA: float = _Default(2.0)
+DEFAULT_BETA = 2.0
 _SCORES = {**SCORES, "relay": relay_scores}
 
 
@@ -63,7 +58,7 @@ class Result:
 
 def dagger(
     matrix: Any,
-    beta: float | None = DEFAULT_BETA,
+    beta: float | None = None,
     *,
     budget: float | None = None,
     gain: float | None = None,
@@ -91,7 +86,8 @@ def dagger(
     Args:
         matrix: a square NumPy array, SciPy sparse matrix or tensor, left unchanged.
             ``matrix[i, j]`` is the edge from ``j`` to ``i``.
-        beta: the tilt; 0 keeps the magnitudes up to one factor.
+        beta: the tilt; 0 keeps the magnitudes up to one factor. It is 2 unless ``budget`` or
+            ``gain`` is given.
         budget: instead of ``beta``, the W₂ distance that the tilt is to spend.
         gain: instead of ``beta``, the peak gain to reach, within 5%.
         dynamics: ``"continuous"`` (dx/dt = Ax), ``"leaky"`` (dx/dt = −x + Wx) or ``"discrete"``
@@ -201,11 +197,11 @@ def rescale_only(matrix: Any, *, dynamics: str = "continuous", margin: float = 0
 
 def _chosen_knob(beta: float | None, budget: float | None, gain: float | None) -> tuple[str, float]:
     knobs = {"beta": beta, "budget": budget, "gain": gain}
-    given = [name for name, x in knobs.items() if x is not None and not isinstance(x, _Default)]
+    given = [name for name, x in knobs.items() if x is not None]
     if len(given) > 1:
         raise ValueError(f"give only one of beta, budget and gain; got {' and '.join(given)}")
     if not given:
-        return "beta", float(DEFAULT_BETA)
+        return "beta", DEFAULT_BETA
     return given[0], non_negative(given[0], knobs[given[0]])
 
 

@@ -11,10 +11,9 @@ from typing import Any, Literal
 import torch
 from torch import Tensor, nn
 
-from .._algorithm.pipeline import DEFAULT_BETA
 from .._matrix.dynamics import get_dynamics
 from .._support import non_negative
-from ..init._by_name import DEFAULT_MARGIN, INITS, InitName, check_init, given, initial_values
+from ..init._by_name import INITS, InitName, check_init, given, initial_values
 from ..init._fillable import check_weight
 from ..init._masks import masked
 from ..init._stored_weight import StoredWeight
@@ -81,7 +80,7 @@ class DaggerRNN(PassThrough):
     def __init__(
         self,
         module: nn.Module,
-        beta: float | None = DEFAULT_BETA,
+        beta: float | None = None,
         *,
         init: InitName = "dagger",
         length: int | None = None,
@@ -94,7 +93,7 @@ class DaggerRNN(PassThrough):
         initialize: bool = True,
         project: bool = True,
         dynamics: str | None = None,
-        margin: float = DEFAULT_MARGIN,
+        margin: float | None = None,
         **options: Any,
     ) -> None:
         super().__init__()
@@ -293,7 +292,8 @@ class DaggerRNN(PassThrough):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        self._beta = given(self._beta, None)  # These two are for the first release's pickles.
+        if any(self._options.get(knob) is not None for knob in ("budget", "gain")):
+            self._beta = None  # The first release stored its default beside them.
         for held in self._held:
             vars(held).setdefault("transposed", False)
         if "_parameters" in vars(self.module):  # not yet, if the copy began inside the module

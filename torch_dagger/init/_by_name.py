@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from torch import Tensor
 
-from .._algorithm.pipeline import DEFAULT_BETA, _Default, dagger
+from .._algorithm.pipeline import dagger
 from .._algorithm.ring import RING_BETA, RING_MARGIN
 from ._cell import Cell, check_length
 from ._gate_blocks import reweighted
@@ -16,20 +16,20 @@ from ._stored_weight import StoredWeight
 from ._whole_cell import Values, warn_if_ring_is_undone, whole_cell
 
 InitName = Literal["dagger", "ring", "path"]
-DEFAULT_MARGIN: float = _Default(0.03)
+DEFAULT_MARGIN = 0.03
 
 
 class Init(NamedTuple):
     """A function that gives a weight's values, with its own defaults and further options."""
 
     values: Callable[..., Tensor]
-    beta: float
+    beta: float | None
     margin: float
     options: Collection[str] = ()
 
 
 INITS = {
-    "dagger": Init(reweighted, DEFAULT_BETA, DEFAULT_MARGIN, inspect.signature(dagger).parameters),
+    "dagger": Init(reweighted, None, DEFAULT_MARGIN, inspect.signature(dagger).parameters),
     "ring": Init(ring_weight, RING_BETA, RING_MARGIN, ["cover"]),
     "path": Init(delay_line, PATH_BETA, DEFAULT_MARGIN),
 }
@@ -70,4 +70,4 @@ def initial_values(
 
 def given(value: Any, default: Any) -> Any:
     """``value``, unless the caller left it out."""
-    return default if value is None or isinstance(value, _Default) else value
+    return default if value is None else value

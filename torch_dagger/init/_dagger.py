@@ -5,14 +5,13 @@ from typing import Any
 
 import torch
 
-from .._algorithm.pipeline import DEFAULT_BETA
 from ._fillable import fill
 from ._gate_blocks import reweighted
 
 
 def dagger_(
     tensor: torch.Tensor,
-    beta: float | None = DEFAULT_BETA,
+    beta: float | None = None,
     *,
     mask: Any = None,
     signs: Any = None,
@@ -61,7 +60,7 @@ def dagger_(
 def dagger_init_(
     weight: torch.Tensor,
     mask: Any = None,
-    beta: float | None = DEFAULT_BETA,
+    beta: float | None = None,
     *,
     signs: Any = None,
     balance: bool = False,

@@ -7,8 +7,7 @@ import torch
 from torch import nn
 
 from .._algorithm.cover import Cover
-from .._algorithm.pipeline import DEFAULT_BETA
-from ._by_name import DEFAULT_MARGIN, InitName, check_init, initial_values
+from ._by_name import InitName, check_init, initial_values
 from ._discovery import nothing_found, recurrent_weights
 from ._fillable import RECOMPUTED, check_weight, has_values
 from ._masks import conformed
@@ -21,7 +20,7 @@ _Module = TypeVar("_Module", bound=nn.Module)
 
 def dagger_module_(
     module: _Module,
-    beta: float | None = DEFAULT_BETA,
+    beta: float | None = None,
     *,
     init: InitName = "dagger",
     length: int | None = None,
@@ -30,7 +29,7 @@ def dagger_module_(
     balance: bool = False,
     transposed: bool = False,
     dynamics: str | None = None,
-    margin: float = DEFAULT_MARGIN,
+    margin: float | None = None,
     budget: float | None = None,
     gain: float | None = None,
     frequencies: tuple[float, float] | None = None,
