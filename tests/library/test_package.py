@@ -52,8 +52,9 @@ def test_the_quickstarts_lstm_remembers_where_a_stock_one_does_not(capsys, tmp_p
     assert (tmp_path / "quickstart.png").stat().st_size
 
 
-@pytest.mark.parametrize("module", map(import_module, make_reference.MODULES))
-def test_a_notebook_can_show_the_source_of_every_public_name(module):
+@pytest.mark.parametrize("path", make_reference.MODULES)
+def test_a_notebook_can_show_the_source_of_every_public_name(path):
+    module = import_module(path)
     for name in module.__all__:
         if callable(value := getattr(module, name)):
             assert re.search(rf"^(def|class) {name}\b", inspect.getsource(value), re.M)

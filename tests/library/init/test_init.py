@@ -258,7 +258,7 @@ def test_a_dtensor_is_refused():
 def test_the_options_of_dagger_are_visible_and_arrive(init):
     theirs, ours = (inspect.signature(call).parameters for call in (torch_dagger.dagger, init))
     # The ends of a pathway are a connectome's business.
-    for name in theirs.keys() - {"matrix", "dynamics", "inputs", "outputs"}:
+    for name in theirs.keys() - {"matrix", "dynamics", "margin", "inputs", "outputs"}:
         assert ours[name].default == theirs[name].default
     cell, stages = nn.RNNCell(2, 12), []
     options = {"budget": 0.02, "ordering": "pagerank", "score": "chain", "tilt": "hinge"}
