@@ -21,6 +21,34 @@ class Stretch(NamedTuple):
     state: np.ndarray  # of all units, at the last time
 
 
+class Piece(NamedTuple):
+    """One step of Taylor's series, which gives the state at any time within it."""
+
+    span: float
+    size: float  # the norm of the first state, by which the terms are divided
+    terms: np.ndarray
+    shift: float
+
+    def at(self, fractions: np.ndarray) -> np.ndarray:
+        """The states at these fractions of the span, as rows."""
+        return self._factors(fractions)[:, None] * (self._powers(fractions) @ self.terms)
+
+    def norms(self, read: np.ndarray | slice) -> np.ndarray:
+        """The norms of the units that are read, at ``SAMPLES``, without forming those states."""
+        powers, seen = self._powers(SAMPLES), self.terms[:, read]
+        squares = (powers @ (seen @ seen.T) * powers).sum(axis=1)
+        return self._factors(SAMPLES) * np.sqrt(np.abs(squares))
+
+    def last(self) -> np.ndarray:
+        return self._factors(SAMPLES[-1:]) * self.terms.sum(axis=0)
+
+    def _powers(self, fractions: np.ndarray) -> np.ndarray:
+        return fractions[:, None] ** np.arange(len(self.terms))
+
+    def _factors(self, fractions: np.ndarray) -> np.ndarray:
+        return self.size * np.exp(self.shift * self.span * fractions)
+
+
 class Unsuited(Exception):
     """This kind of flow is too inexact, or too slow, for the system."""
 
@@ -58,6 +86,14 @@ class Flow:
                 if stretch.times[-1] >= end * (1 - 1e-12) or not stretch.state.any():
                     return
 
+    def pieces(self, state: np.ndarray, end: float) -> Iterator[tuple[float, Piece]]:
+        """A trajectory in continuous time as polynomials, each with the time at which it begins."""
+        time = 0.0
+        while time < end * (1 - 1e-12) and state.any():
+            piece = self._taylor_step(state, end - time)
+            yield time, piece
+            time, state = time + piece.span, piece.last()
+
     def _stretches(self, state: np.ndarray, end: float) -> Iterator[Stretch]:
         time, products = 0.0, 0
         while products < self.budget:
@@ -65,15 +101,14 @@ class Flow:
                 state, products = self.matrix @ state, products + 1
                 offsets, norms = np.ones(1), np.array([norm(state[self.read], check_finite=False)])
             else:
-                offsets, norms, state = self._taylor_step(state, end - time)
+                piece = self._taylor_step(state, end - time)
+                offsets, norms, state = piece.span * SAMPLES, piece.norms(self.read), piece.last()
                 products += _MAX_TERMS // 2
             yield Stretch(time + offsets, norms, state)
             time += offsets[-1]
         raise Unsuited
 
-    def _taylor_step(
-        self, state: np.ndarray, longest: float
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _taylor_step(self, state: np.ndarray, longest: float) -> Piece:
         size = norm(state)
         while True:
             step = min(self._step, longest, 8 / abs(self.shift) if self.shift else math.inf)
@@ -83,11 +118,7 @@ class Flow:
             self._step = step / 2
         if len(terms) < 0.6 * _MAX_TERMS and step == self._step:
             self._step *= 1.5
-        # The terms give the state at any time within the step, so its norm is a polynomial.
-        powers, seen = SAMPLES[:, None] ** np.arange(len(terms)), terms[:, self.read]
-        squares = (powers @ (seen @ seen.T) * powers).sum(axis=1)
-        factors = size * np.exp(self.shift * step * SAMPLES)
-        return step * SAMPLES, factors * np.sqrt(np.abs(squares)), factors[-1] * terms.sum(axis=0)
+        return Piece(step, size, terms, self.shift)
 
     def _taylor_terms(self, state: np.ndarray, step: float) -> np.ndarray | None:
         """The terms of exp(M·step)·state, unless they converge too slowly or cancel."""

@@ -67,11 +67,17 @@ def peak_gain(
     """
     system = get_dynamics(dynamics)
     edges = to_edges(matrix)
-    ends = checked_units("inputs", inputs, edges.n), checked_units("outputs", outputs, edges.n)
+    ends = checked_ends(edges, inputs, outputs)
     stable_bound(edges, system)
+    return find_peak(edges, system, *ends)
+
+
+def checked_ends(edges: Edges, inputs: Any, outputs: Any) -> tuple[np.ndarray, np.ndarray]:
+    """A user's inputs and outputs as indices, with a warning of outputs that no path reaches."""
+    ends = checked_units("inputs", inputs, edges.n), checked_units("outputs", outputs, edges.n)
     if inputs is not None and outputs is not None:
         warn_of_unreached(edges, *ends)
-    return find_peak(edges, system, *ends)
+    return ends
 
 
 def find_peak(
@@ -113,13 +119,10 @@ def _search(
     system: Edges, discrete: bool, inputs: Units, outputs: Units
 ) -> tuple[float, float, np.ndarray, np.ndarray]:
     """Search with the cheapest flow that suits the system."""
-    shift = 0.0 if discrete else float(system.diagonal.mean())
-    centred = replace(system, diagonal=system.diagonal - shift)
-    budget = _STIFF_AFTER * max(system.n, 1000) if system.n <= MAX_STIFF_UNITS else math.inf
-    exact = Flow(centred.to_operator(), discrete, shift, budget)
+    exact = exact_flow(system, discrete)
     if not discrete and isinstance(inputs, slice) and system.weights.size >= ROUGH_SEARCH_EDGES:
         with suppress(Unsuited):
-            claimed = _rough_search(centred, shift)
+            claimed = _rough_search(system, exact.shift)
             found = _response(exact, claimed, outputs)
             if math.isclose(found[0], claimed.gain, rel_tol=5e-4):
                 return found
@@ -129,7 +132,16 @@ def _search(
     return _response(stiff, search_peak(stiff, inputs, outputs), outputs)
 
 
-def _rough_search(centred: Edges, shift: float) -> Candidate:
+def exact_flow(system: Edges, discrete: bool) -> Flow:
+    """It raises ``Unsuited`` once a dense method would be faster, if the system allows one."""
+    shift = 0.0 if discrete else float(system.diagonal.mean())
+    centred = replace(system, diagonal=system.diagonal - shift)
+    budget = _STIFF_AFTER * max(system.n, 1000) if system.n <= MAX_STIFF_UNITS else math.inf
+    return Flow(centred.to_operator(), discrete, shift, budget)
+
+
+def _rough_search(system: Edges, shift: float) -> Candidate:
+    centred = replace(system, diagonal=system.diagonal - shift)
     # With the rows sorted by length, a product mispredicts fewer branches and is a quarter faster.
     order = np.argsort(np.bincount(centred.receivers, minlength=centred.n), kind="stable")
     matrix = centred.among(order).to_operator(np.float32)

@@ -7,6 +7,7 @@ from .._spectral.energy import Energy, evoked_energy
 from .._spectral.memory import Memory, memory
 from .._spectral.peak import Peak, peak_gain
 from .._spectral.pseudospectrum import pseudospectrum
+from .._spectral.shares import Shares, gain_shares
 from .._spectral.transient import Curve, transient_curve
 from .._support import publish
 from ._abscissa import numerical_abscissa, spectral_abscissa, spectral_radius
@@ -22,9 +23,11 @@ __all__ = [
     "Memory",
     "Peak",
     "Report",
+    "Shares",
     "backward_fraction",
     "effective_rank",
     "evoked_energy",
+    "gain_shares",
     "kreiss_bound",
     "memory",
     "numerical_abscissa",
