@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator
 
 from .._matrix.dynamics import Dynamics
 from .._matrix.edges import Edges
 from .._spectral import strong_components
-from .._spectral.arnoldi import NotConverged, estimate_radius, leading_pair
+from .._spectral.arnoldi import NotConverged, Product, estimate_radius, leading_pair
 from .._support import warn_caller
 from .cover import find_pairs
 from .order import positions
@@ -30,6 +30,8 @@ from .unit_free import unit_free
 # With more, single pairs outdo the chains and become the most amplified states.
 _INHIBITION = 2.0
 _FEW = 0.2  # as a share of the units
+_PROBES, _POWER_STEPS = 6, 18  # frequencies at which the loop is tried, and products for each
+_CLEAR_LEAD = 1.1  # the radii are good to some percent
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -117,28 +119,62 @@ class Oscillators:
         return whole.with_weights(weights)
 
     def held(self, whole: Edges, target: float) -> Held:
-        """The links P, and the scale c of the other edges N at which ``target`` is an eigenvalue.
+        """The links P, and the scale c of the other edges N that should meet the margin.
 
-        There 1 / c is one of (target − D − P)⁻¹·N, which is free of the fast oscillations that slow
-        an eigensolver down. The prediction holds unless a complex pair reaches the margin first.
+        If λ is an eigenvalue at that scale, then 1 / c is one of the loop (λ − D − P)⁻¹·N, which is
+        free of the fast oscillations that slow an eigensolver down. With λ = ``target`` this gives
+        c exactly, unless a complex pair reaches the margin first. The loop's spectrum at
+        λ = ``target`` + iω tells whether one does, and roughly at which scale.
         """
         component = strong_components(whole)
         cyclic = (component[whole.receivers] == component[whole.senders]) & ~self.links
         if not cyclic.any():
             return Held(self.links, None)
-        index = whole.receivers[self.links], whole.senders[self.links]
-        links = sparse.csr_array((whole.weights[self.links], index), shape=(whole.n, whole.n))
-        partners, gaps = np.arange(whole.n), target - whole.diagonal
-        partners[index[0]] = index[1]
-        determinants = gaps * gaps[partners] - (links @ links).diagonal()
-        adjugate = links + sparse.diags_array(gaps[partners])
-        others = whole.weights * cyclic
-        largest, rng = np.abs(others).max(), np.random.default_rng(0)
-        loops = aslinearoperator(sparse.diags_array(1 / determinants) @ adjugate)
-        loops = loops @ aslinearoperator(whole.adjacency(others / largest))
-        value = radius = estimate_radius(loops, rng) or 1.0
-        start = rng.standard_normal(whole.n)
-        with suppress(NotConverged):  # a crowded spectrum leaves a rougher value
-            for tolerance in (1, 0.3, 1e-8):
-                value = leading_pair(loops.matvec, start, tolerance, rightmost=True)[0].real
-        return Held(self.links, 1 / (largest * max(value, radius / 100)))
+        largest, rng = np.abs(whole.weights[cyclic]).max(), np.random.default_rng(0)
+        others = whole.adjacency(whole.weights * cyclic / largest)
+        points = target + 1j * np.linspace(0, self.band[1], _PROBES)
+        bulk = _bulk_radii(others, self._resolvent(whole, points), rng).max()
+        real = _rightmost(others, self._resolvent(whole, np.array([target])), rng)
+        return Held(self.links, 1 / (largest * (bulk if bulk > _CLEAR_LEAD * real else real)))
+
+    def _resolvent(self, whole: Edges, points: np.ndarray) -> Product:
+        """Multiplies the vectors ``[..., k]`` by (points[k] − D − P)⁻¹, whose blocks are 2 × 2."""
+        partners, received = np.arange(whole.n), np.zeros((whole.n, 1, 1))
+        partners[whole.receivers[self.links]] = whole.senders[self.links]
+        received[whole.receivers[self.links], 0, 0] = whole.weights[self.links]
+        gaps = points - whole.diagonal[:, None, None]
+        determinants = gaps * gaps[partners] - received * received[partners]
+        own, across = gaps[partners] / determinants, received / determinants
+        return lambda vectors: own * vectors + across * vectors[partners]
+
+
+def _rightmost(others: sparse.csr_array, resolvent: Product, rng: np.random.Generator) -> float:
+    """The real part of the loop's rightmost eigenvalue, kept above zero."""
+    loop = LinearOperator(others.shape, lambda x: resolvent((others @ x)[:, None, None]).ravel())
+    value = radius = estimate_radius(loop, rng) or 1.0
+    start = rng.standard_normal(others.shape[0])
+    with suppress(NotConverged):  # a crowded spectrum leaves a rougher value
+        for tolerance in (1, 0.3, 1e-8):
+            value = leading_pair(loop.matvec, start, tolerance, rightmost=True)[0].real
+    return max(value, radius / 100)
+
+
+def _bulk_radii(
+    others: sparse.csr_array, resolvent: Product, rng: np.random.Generator
+) -> np.ndarray:
+    """Roughly the modulus of the loop's second eigenvalue, at each probe.
+
+    The first may be an outlier, as where inhibition dominates, which points away from the margin.
+    It is taken up by one vector, and a second one is kept at right angles to that.
+    """
+    n, narrow = others.shape[0], others.astype(np.float32)
+    vectors, growth = rng.standard_normal((n, 2, _PROBES)), []
+    for _ in range(_POWER_STEPS):
+        parts = vectors.astype(np.complex64).view(np.float32).reshape(n, -1)
+        vectors = resolvent((narrow @ parts).view(np.complex64).reshape(vectors.shape))
+        first, second = vectors[:, 0], vectors[:, 1]
+        first /= np.linalg.norm(first, axis=0) + 1e-300
+        second -= first * (first.conj() * second).sum(axis=0)
+        second /= (length := np.linalg.norm(second, axis=0) + 1e-300)
+        growth.append(np.log(length))
+    return np.exp(np.mean(growth[_POWER_STEPS // 3 :], axis=0))

@@ -1,8 +1,9 @@
 """Scale the off-diagonal part N by the c that puts cN + D at the stability margin.
 
 With D = dI the abscissa is c·α(N) + d, and with D = 0 the radius is c·ρ(N), so one eigenvalue
-gives c; the paper bisects instead. Any other diagonal takes a secant search, and so do edges that
-are held. A scale is accepted only once a fresh solve of the values as stored has confirmed it.
+gives c; the paper bisects instead. Any other diagonal takes a secant search. So do edges that are
+held, but where it can, that search follows the leading eigenvalue straight to the margin. A scale
+is accepted only once a fresh solve of the values as stored has confirmed it.
 """
 
 import math
@@ -16,6 +17,7 @@ from .._matrix.precision import FLOAT64, Precision, PrecisionError
 from .._spectral import Spectrum
 
 _MAX_SOLVES = 60
+_MOST_FOLLOWED = 12  # solves after which the leading eigenvalue is no longer followed
 # Once weights on cycles are this many times the gap to the margin, rounding decides what is stable.
 _MAX_WEIGHT = 1e7
 _ORDINARY_ENTRY = 100.0  # the types' tolerances are for matrices with no larger one
@@ -112,7 +114,7 @@ class _Search:
         # Scales count from the prediction, since balancing needs the edges in their proportions.
         self.unit = (held and held.prediction) or 1.0
         start = edges.with_weights(self.weights(1.0)) if held else edges
-        self.spectrum = Spectrum(start, dynamics.discrete)
+        self.spectrum = Spectrum(start, dynamics.discrete, oscillates=bool(held))
         self.target = dynamics.target(margin)
         # Where the bound's asymptote in c starts; for a uniform diagonal, the bound itself.
         origin = abs(edges.diagonal.mean()) if dynamics.discrete else edges.diagonal.mean()
@@ -144,6 +146,7 @@ class _Search:
         last_scale, last_miss = 0.0, -gap
         best_scale, best_miss = scale, math.inf
         on_side: dict[bool, tuple[float, float]] = {}
+        followed = False
         for solve in range(bool(self.held), _MAX_SOLVES):
             if solve == 0:  # in a search this one only points the way
                 first = 1e-9 if closed_form else 1e-3
@@ -153,7 +156,7 @@ class _Search:
                 # A prediction that comes true at the first try is confirmed, and so is its polish.
                 if solve == 1 and abs(miss) <= max(aim, min(limit, 1e-6) * closed_form):
                     return scale
-                if solve == 2 and abs(last_miss) <= limit and abs(miss) <= aim:
+                if (followed or (solve == 2 and abs(last_miss) <= limit)) and abs(miss) <= aim:
                     return scale
                 stalled = abs(miss) > abs(best_miss) / 2
                 if abs(miss) < abs(best_miss):
@@ -173,7 +176,11 @@ class _Search:
             slope = (miss - last_miss) / (scale - last_scale) if scale != last_scale else 0.0
             last_scale, last_miss = scale, miss
             scale = scale - miss / slope if slope > 0 else math.inf
-            if above == math.inf:
+            can_follow = self.held and abs(miss) < gap / 2 and solve < _MOST_FOLLOWED
+            crossing = self.crossing(last_scale) if can_follow else math.nan
+            if followed := below < crossing < min(above, ceiling):
+                scale = crossing
+            elif above == math.inf:
                 scale = min(scale, 8 * last_scale if solve else 100 * last_scale, ceiling)
             elif not below < scale < above or (solve > 8 and solve % 3 == 0):
                 scale = (below + above) / 2
@@ -186,6 +193,12 @@ class _Search:
             f"margin={self.margin:g}; lower beta, raise the margin"
             + ("" if name == "float64" else " or use a wider type")
         )
+
+    def crossing(self, scale: float) -> float:
+        """The scale at which the eigenvalue that led at ``scale`` meets the margin, or NaN."""
+        weights = self.weights(scale)
+        step = self.spectrum.crossing(weights, self.weights(1.0) - self.weights(0.0), self.target)
+        return math.nan if step is None else scale + step
 
     def limit(self, scale: float) -> float:
         """The largest miss allowed. Rounding errors grow with the entries, and so does this."""

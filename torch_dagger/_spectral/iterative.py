@@ -12,7 +12,7 @@ from .arnoldi import NotConverged, estimate_radius, leading_pair, power_of
 _ARPACK_ATTEMPTS = ((6, 40, 20), (14, 100, 150))
 
 
-def iterative_abscissa(matrix: Any, rng: np.random.Generator, tolerance: float) -> float:
+def iterative_abscissa(matrix: Any, rng: np.random.Generator, tolerance: float) -> complex:
     """ARPACK's rightmost eigenvalue, with enough others wanted to keep the restarts off it."""
     for wanted, basis_size, restarts in _ARPACK_ATTEMPTS:
         with suppress(ArpackError):
@@ -26,7 +26,7 @@ def iterative_abscissa(matrix: Any, rng: np.random.Generator, tolerance: float) 
                 maxiter=restarts,
                 return_eigenvectors=False,
             )
-            return float(values.real.max())
+            return complex(values[values.real.argmax()])
     raise NotConverged
 
 

@@ -1,7 +1,9 @@
 """The spectral radius or abscissa of a matrix, one strong component at a time."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import norm
@@ -14,13 +16,16 @@ from .arnoldi import NotConverged, Oscillating, estimate_radius
 from .balance import balancing_factors
 from .components import strong_components
 from .iterative import iterative_abscissa, iterative_radius
+from .mode import Mode
+from .squaring import rightmost_by_squaring, squaring_pays
 from .two_sided import TwoSided
 
 DENSE_UNITS = 80  # LAPACK is the fastest solver up to here
 ITERATIVE_UNITS = 400  # and up to here the next best, if the float32 solver gives up
 FALLBACK_UNITS = 4096  # it stands in, up to here, where iteration fails
 
-Solver = Callable[[Edges, float, bool], float]
+# From a block, a tolerance and whether to start afresh, to the leading eigenvalue.
+Solver = Callable[[Edges, float, bool], complex]
 
 
 def spectral_bound(edges: Edges, discrete: bool) -> float:
@@ -58,12 +63,16 @@ def stable_bound(edges: Edges, dynamics: Dynamics) -> float:
 
 
 class Spectrum:
-    """Solves matrices with the pattern and diagonal of ``edges`` and proportional weights."""
+    """Solves matrices with the pattern and diagonal of ``edges`` and proportional weights.
 
-    def __init__(self, edges: Edges, discrete: bool) -> None:
-        self._discrete = discrete
+    To say that the matrix ``oscillates`` saves the time that it would take to find out.
+    """
+
+    def __init__(self, edges: Edges, discrete: bool, oscillates: bool = False) -> None:
+        self._discrete, self._oscillates = discrete, oscillates
         self._rng = np.random.default_rng(0)
         self._solvers: dict[int, list[Solver]] = {}  # for each component, those not yet given up
+        self._leaders: dict[int, complex] = {}  # of the components that the last solve took up
         component = strong_components(edges)
         self._limits = np.concatenate([[0], np.cumsum(np.bincount(component))])
         self._picks, self._blocks = _block_diagonal(edges, component)
@@ -93,6 +102,23 @@ class Spectrum:
         """A solve whose errors are independent of those before it."""
         return self._bound(self._balanced(weights), tolerance, fresh=True)
 
+    def crossing(self, weights: np.ndarray, moving: np.ndarray, target: float) -> float | None:
+        """Follow the rightmost eigenvalue of the last solve, which was of ``weights``, to ``target``.
+
+        Returns the multiple of ``moving`` to add to the weights, or ``None`` if the eigenvalue is
+        lost on the way. Another may have overtaken it by then.
+        """
+        if not self._leaders:
+            return None
+        index = max(self._leaders, key=lambda index: self._leaders[index].real)
+        span = self._limits[index : index + 2].tolist()
+        block, change = (_slice(self._balanced(values), *span) for values in (weights, moving))
+        if not DENSE_UNITS < block.n <= FALLBACK_UNITS:
+            return None
+        with suppress(NotConverged), threads_for(block.n):
+            return Mode(block, self._leaders[index], self._rng).crossing(change.adjacency(), target)
+        return None
+
     def stop_iterating(self) -> bool:
         """Use LAPACK from now on, where it can be used. False if that changes nothing."""
         sizes = np.diff(self._limits)
@@ -111,6 +137,7 @@ class Spectrum:
         )
 
     def _bound(self, blocks: Edges, tolerance: float, fresh: bool) -> float:
+        self._leaders = {}
         own = self._measure(blocks.diagonal)
         sizes = np.diff(self._limits)
         if sizes.size == 1 and not self.acyclic:
@@ -127,7 +154,7 @@ class Spectrum:
         return float(best)
 
     @property
-    def _measure(self) -> Callable[[np.ndarray], np.ndarray]:
+    def _measure(self) -> Callable[[Any], Any]:
         return np.abs if self._discrete else np.real
 
     def _solve(self, index: int, block: Edges, tolerance: float, fresh: bool) -> float:
@@ -136,13 +163,19 @@ class Spectrum:
         # Tolerances are relative, so no iteration would converge on an abscissa near zero.
         shift = 0.0 if self._discrete else float(block.diagonal.mean())
         block = replace(block, diagonal=block.diagonal - shift)
-        solvers = self._solvers.setdefault(index, self._iterative_solvers(block.n))
+        self._leaders[index] = self._leading_eigenvalue(index, block, tolerance, fresh) + shift
+        return float(self._measure(self._leaders[index]))
+
+    def _leading_eigenvalue(
+        self, index: int, block: Edges, tolerance: float, fresh: bool
+    ) -> complex:
+        solvers = self._solvers.setdefault(index, self._iterative_solvers(block))
         while solvers:
             try:
                 with threads_for(block.dense_units):
-                    return solvers[0](block, tolerance, fresh) + shift
+                    return solvers[0](block, tolerance, fresh)
             except Oscillating:
-                solvers[:1] = [TwoSided(False, self._rng, laps).solve for laps in (1, 6)]
+                solvers[:1] = self._solvers_for_oscillation(block)
             except NotConverged:
                 del solvers[0]
         if block.n > FALLBACK_UNITS:
@@ -158,12 +191,24 @@ class Spectrum:
                 # LAPACK would repeat its errors. A few times its own rounding shows their size.
                 size = 8 * np.finfo(float).eps * norm(dense.ravel()) / block.n
                 dense += size * self._rng.standard_normal(dense.shape)
-            return float(self._measure(np.linalg.eigvals(dense)).max()) + shift
+            values = np.linalg.eigvals(dense)
+        return complex(values[self._measure(values).argmax()])
 
-    def _iterative_solvers(self, n: int) -> list[Solver]:
+    def _solvers_for_oscillation(self, block: Edges) -> list[Solver]:
+        rng = self._rng
+        solvers: list[Solver] = [TwoSided(False, rng, laps).solve for laps in (1, 6)]
+        if squaring_pays(block):
+            solvers[0] = lambda block, tolerance, _: rightmost_by_squaring(block, rng, tolerance)
+        return solvers
+
+    def _iterative_solvers(self, block: Edges) -> list[Solver]:
         rng, careful = self._rng, iterative_radius if self._discrete else iterative_abscissa
-        solvers: list[Solver] = [TwoSided(self._discrete, rng).solve] if n > DENSE_UNITS else []
-        if n > ITERATIVE_UNITS:
+        if block.n <= DENSE_UNITS:
+            return []
+        solvers: list[Solver] = [TwoSided(self._discrete, rng).solve]
+        if self._oscillates and squaring_pays(block):
+            solvers = self._solvers_for_oscillation(block)
+        if block.n > ITERATIVE_UNITS:
             solvers.append(lambda block, tolerance, _: careful(block.to_operator(), rng, tolerance))
         return solvers
 

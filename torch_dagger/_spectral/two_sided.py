@@ -14,6 +14,7 @@ from scipy.linalg import norm
 from .._matrix.edges import Edges
 from .arnoldi import NotConverged, estimate_radius, leading_pair, power_of
 from .chebyshev import exponential_of
+from .squaring import exponential
 
 EXPONENTIAL_UNITS = 600  # up to here a matrix exponential pays, for the abscissa
 
@@ -34,7 +35,7 @@ class TwoSided:
         self._left = True
         self._last: tuple[Edges, _Operator] | None = None
 
-    def solve(self, block: Edges, tolerance: float, fresh: bool) -> float:
+    def solve(self, block: Edges, tolerance: float, fresh: bool) -> complex:
         """Unless the solve is to be ``fresh``, the vectors of the last one may still do."""
         for attempt in range(len(self._vectors) < 2 or fresh, 3):
             if attempt:
@@ -50,21 +51,21 @@ class TwoSided:
                 continue
             size = abs(value) if self._discrete else value.real
             if first_order <= 3e-3 * size and second_order <= 0.1 * tolerance * size**2:
-                return size
+                return value
         raise NotConverged
 
     def _operator(self, block: Edges) -> _Operator:
         if self._laps > 1:
             return block.to_operator(), None
-        exponential = not self._discrete and block.n <= EXPONENTIAL_UNITS
+        dense = not self._discrete and block.n <= EXPONENTIAL_UNITS
         with np.errstate(over="ignore", invalid="ignore"):
-            matrix = block.to_dense(np.float32) if exponential else block.to_operator(np.float32)
-            if not (self._discrete or exponential):
+            matrix = block.to_dense(np.float32) if dense else block.to_operator(np.float32)
+            if not (self._discrete or dense):
                 return matrix, None
             radius = estimate_radius(matrix, self._rng)
             if not radius:
                 raise NotConverged
-            return (_exponential(matrix / radius), np.e**2) if exponential else (matrix, radius)
+            return (exponential(matrix / radius), np.e**2) if dense else (matrix, radius)
 
     def _eigenvector(self, operator: _Operator, n: int, tolerance: float) -> np.ndarray:
         matrix, radius = operator
@@ -90,19 +91,6 @@ def _alike(first: Edges, second: Edges) -> bool:
     with np.errstate(all="ignore"):
         ratios = second.weights / first.weights
         return bool(np.ptp(ratios) <= 3e-7 * ratios[0])
-
-
-def _exponential(matrix: np.ndarray) -> np.ndarray:
-    """exp(2·matrix) for a radius near 1. Only eigenvalues need be exact, so six Taylor terms do."""
-    step = matrix / 4
-    square = step @ step
-    cube = square @ step
-    result = cube / math.factorial(6)
-    for order in (3, 0):
-        result += step / math.factorial(order + 1) + square / math.factorial(order + 2)
-        result.flat[:: len(matrix) + 1] += 1 / math.factorial(order)
-        result = result @ cube if order else np.linalg.matrix_power(result, 8)
-    return result
 
 
 def _product(block: Edges, vector: np.ndarray, left: bool) -> np.ndarray:
