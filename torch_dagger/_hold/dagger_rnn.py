@@ -12,12 +12,15 @@ import torch
 from torch import Tensor, nn
 
 from .._matrix.dynamics import get_dynamics
-from .._support import non_negative
-from ..init._by_name import INITS, InitName, check_init, given, initial_values
+from ..init._cell import Signal, Values
+from ..init._discovery import refuse_projection
 from ..init._fillable import check_weight
-from ..init._masks import masked
+from ..init._masks import masked, warn_of_lost_edges
+from ..init._options import InitName, Options, check_init_takes
+from ..init._ring_watch import watch_ring
+from ..init._signals import signals
+from ..init._starts import all_or_nothing, check_combination, initial_values
 from ..init._stored_weight import StoredWeight
-from ..init._whole_cell import Values
 from .constrain import attach, check_trainable, unconstrain_
 from .held_weight import HeldWeight
 from .hold import stored_in
@@ -25,7 +28,7 @@ from .pass_through import PassThrough
 from .pattern import Pattern, check_hold
 from .selection import places, select
 from .stabilize import stabilized
-from .zeros import warn_of_lost_edges, without_zeros
+from .zeros import without_zeros
 
 # The state dict holds "module.<key>" for each of the module's keys, "pattern.<weight>.mask" and
 # "pattern.<weight>.signs", and this number as "_extra_state". Every older format must still load.
@@ -45,17 +48,20 @@ class DaggerRNN(PassThrough):
     the module, passes its attributes through, and can start it again. The pattern is that of the
     weights after the init, and is in the wrapper's state dict.
 
-    >>> rnn = DaggerRNN(nn.LSTM(8, 100), init="ring", length=50, signs=[1] * 80 + [-1] * 20)
-    >>> output, last = rnn(torch.randn(50, 4, 8))
+    >>> batch = torch.randn(50, 4, 8)  # time, examples, channels
+    >>> rnn = DaggerRNN(nn.LSTM(8, 100), beta=2, example=batch, signs=[1] * 80 + [-1] * 20)
+    >>> output, last = rnn(batch)
 
     Args:
         module: A torch RNN or cell, a ``RateRNN``, or any module with recurrent weights. It is
             changed in place, and stays as it was if the call fails.
         beta: The tilt. If it is not given, the init's own default.
+        example: One batch of inputs, for which the whole module is set up, as in
+            ``init.dagger_module_``. Only its size and its length are kept.
         init: "dagger", "ring" or "path": what ``init.dagger_``, ``init.dagger_ring_`` or
             ``init.dagger_path_`` would store.
-        length: With the ring, the number of steps over which a signal has to last. It starts the
-            whole module, as in ``init.dagger_module_``.
+        length: The number of steps over which a signal has to last, for the ring or in place of
+            the example's, as in ``init.dagger_module_``.
         mask: As in ``init.dagger_``, for every weight, or a dict from weight names to masks.
         signs: Likewise. One sign per sending unit is Dale's law.
         balance: Start with as much inhibition as excitation, as in ``init.dagger_``.
@@ -82,6 +88,7 @@ class DaggerRNN(PassThrough):
         module: nn.Module,
         beta: float | None = None,
         *,
+        example: Any = None,
         init: InitName = "dagger",
         length: int | None = None,
         mask: Any = None,
@@ -97,20 +104,24 @@ class DaggerRNN(PassThrough):
         **options: Any,
     ) -> None:
         super().__init__()
-        check_init(init, length, options)
-        if length is not None and not initialize:
-            raise ValueError("length is for the init, which initialize=False skips; drop one")
+        check_init_takes(init, options)
+        self._init, self._initialize, self._balance = init, initialize, balance
+        self._hold, self._project, self._options, self._length = hold, project, options, length
+        self._beta, self._margin = beta, margin
+        resolved = self._init_options()
+        self._beta, self._margin = resolved.beta, float(resolved.margin)
+        check_combination(resolved, example is not None)
+        if not initialize and (length is not None or example is not None):
+            raise ValueError(
+                "length and example are for the init, which initialize=False skips; drop one"
+            )
         check_hold(hold)
         selected = select(module, weights, mask=mask, signs=signs, transposed=transposed)
         if any(isinstance(part, DaggerRNN) for part in module.modules()):
             raise ValueError("the module is, or contains, a DaggerRNN; wrap its export() instead")
-        self._init, self._initialize, self._balance = init, initialize, balance
-        self._hold, self._project, self._options, self._length = hold, project, options, length
-        self._beta = None if given(beta, None) is None else non_negative("beta", beta)
-        self._margin = float(given(margin, INITS[init].margin))
         self.module, self.pattern, self._has_pattern = module, nn.Module(), False
         self._held = [self._record(*each, dynamics) for each in selected]
-        self._start()
+        self._start(example)
         self._attach()
 
     def forward(self, *args: Any, **kwargs: Any) -> Any:
@@ -203,10 +214,9 @@ class DaggerRNN(PassThrough):
 
     def _record(self, stored: StoredWeight, mask: Any, signs: Any, dynamics: str | None) -> Any:
         """Check one weight, give it an empty pattern, and note what a later start needs."""
+        refuse_projection(stored)
         with stored.naming():
             check_weight(stored.read())
-        if getattr(stored.owner, "proj_size", 0) and "weight_hh" in stored.path:
-            raise ValueError(f"{stored.path} does not map the units to themselves; use proj_size=0")
         system = get_dynamics(stored.dynamics if dynamics is None else dynamics)
         system.target(self._margin)
         node = self.pattern
@@ -223,19 +233,24 @@ class DaggerRNN(PassThrough):
             mask=_private_copy(mask),
             signs=_private_copy(signs),
             transposed=stored.transposed,
+            signal=None,  # as a plain tuple, which any pickle opens
         )
 
     @torch.no_grad()
-    def _start(self) -> None:
+    def _start(self, example: Any = None) -> None:
+        """Initialise the weights and take their pattern. A reset reuses what the example showed."""
+        records = {self._stored(held): held for held in self._held}
         started = []
-        for held in self._held:
-            if not (stored := self._stored(held)).tensor.is_meta:
-                with stored.naming():
-                    started.append((held, self._initial(held, stored)))
-        for held, values in started:
-            for stored, value in values:
-                stored.write(value)
-            weight = values[0][0].oriented(values[0][1])
+        with all_or_nothing() as write:
+            for stored, signal in signals(self.module, list(records), example, self._length):
+                held = records[stored]
+                held.signal = tuple(signal) if signal else held.signal
+                if not stored.tensor.is_meta:
+                    with stored.naming():
+                        values = self._initial(held, stored)
+                    write(values)
+                    started.append((held, stored.oriented(values[0][1])))
+        for held, weight in started:
             taken = Pattern.of(weight, weight, weight.sign(), self._hold)
             for buffer, part in zip(self._pattern(held), taken, strict=True):
                 buffer.copy_(part)
@@ -246,16 +261,26 @@ class DaggerRNN(PassThrough):
         if self._has_pattern:
             mask, old_signs = (stored.oriented(stored.pruned(part)) for part in self._pattern(held))
             weight, signs = without_zeros(weight), old_signs if old_signs.any() else signs
-        elif mask is not None:
+        else:
             warn_of_lost_edges(weight, mask)
-        options = {"mask": mask, "signs": signs, "balance": self._balance}
-        options |= {"dynamics": held.dynamics}
         if self._initialize:
-            options |= {"margin": self._margin, **self._options}
-            return initial_values(stored, weight, self._init, self._beta, self._length, **options)
-        check_trainable(weight, result := masked(weight, **options))
+            options = self._init_options(mask=mask, signs=signs, dynamics=held.dynamics)
+            return initial_values(stored, weight, options, _signal(held))
+        check_trainable(weight, result := masked(weight, mask, signs, held.dynamics, self._balance))
         stored.check_step(result)
         return [(stored, result)]
+
+    def _init_options(self, **of_one_weight: Any) -> Options:
+        """Built when it is needed, so that the wrapper's pickle holds plain values alone."""
+        return Options(
+            init=self._init,
+            beta=self._beta,
+            margin=self._margin,
+            balance=self._balance,
+            length=self._length,
+            **self._options,
+            **of_one_weight,
+        )
 
     def _attach(self) -> None:
         # A buffer too, for loaders such as accelerate's, which know no other kind of entry.
@@ -265,6 +290,8 @@ class DaggerRNN(PassThrough):
             for place in held.places:
                 settings = HeldWeight(self._project, held.transposed, store, held.dynamics)
                 attach(StoredWeight(self.module, place), settings)
+            if (stored := self._stored(held)).tensor is not None and not stored.tensor.is_meta:
+                watch_ring(stored, self._init_options(), _signal(held))
 
     def _call(self, args: Any, kwargs: Any, overridden: bool) -> Any:
         if not overridden:
@@ -296,8 +323,13 @@ class DaggerRNN(PassThrough):
             self._beta = None  # The first release stored its default beside them.
         for held in self._held:
             vars(held).setdefault("transposed", False)
+            vars(held).setdefault("signal", None)
         if "_parameters" in vars(self.module):  # not yet, if the copy began inside the module
             self._attach()
+
+
+def _signal(held: Any) -> Signal | None:
+    return Signal(*held.signal) if held.signal else None
 
 
 def _private_copy(value: Any) -> Any:

@@ -2,8 +2,8 @@
 
 from .._support import publish
 from ._align_input import align_input_
-from ._dagger import dagger_, dagger_init_
 from ._module import dagger_module_
+from ._paper import dagger_, dagger_init_
 from ._parameter_groups import parameter_groups
 from ._path import dagger_path_
 from ._ring import dagger_ring_

@@ -6,10 +6,9 @@ the best orthogonal places to put inputs. For a chain they are the first units.
 """
 
 import numpy as np
-import scipy.linalg
 import torch
 
-from .._matrix.dynamics import get_dynamics
+from .._spectral.energy import evoked_energy
 from .._spectral.peak import peak_gain
 from .._support import non_negative
 from ._fillable import check_plain, check_weight, has_values
@@ -70,13 +69,4 @@ def align_input_(
 def _directions(matrix: np.ndarray, dynamics: str) -> np.ndarray:
     """The Gramian's eigenvectors, strongest first, each divided by the peak gain."""
     gain = peak_gain(matrix, dynamics=dynamics).gain
-    system, identity = get_dynamics(dynamics), np.eye(len(matrix))
-    if system.discrete:
-        gramian = scipy.linalg.solve_discrete_lyapunov(matrix.T, identity, method="bilinear")
-    else:
-        gramian = scipy.linalg.solve_continuous_lyapunov(
-            matrix.T - system.leak * identity, -identity
-        )
-    vectors = scipy.linalg.eigh(gramian)[1][:, ::-1]
-    largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(len(matrix))]
-    return vectors * np.sign(largest) / gain
+    return evoked_energy(matrix, dynamics=dynamics).states.T / gain

@@ -1,13 +1,12 @@
 """What is known of the cell around one recurrent weight."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from .._rate import RateRNN
-from .._support import non_negative
 from ._stored_weight import StoredWeight
 
 # In torch's order of blocks: 1 for a gate that has to be open, and −1 for one that has to be shut,
@@ -15,6 +14,15 @@ from ._stored_weight import StoredWeight
 _GATES = {(nn.LSTM, nn.LSTMCell): (1, -1, 0, 1), (nn.GRU, nn.GRUCell): (1, -1, 0)}
 _UNBOUNDED = ("relu", "elu", "modrelu", "identity")
 _FEWEST_STEPS = 16  # Below this, the rates are already those of an ordinary network.
+
+Values = list[tuple[StoredWeight, Tensor]]  # what to write where
+
+
+class Signal(NamedTuple):
+    """All that is kept of an example: what one cell receives."""
+
+    size: float  # the root mean square of the Euclidean norm of the input at one step
+    length: int  # the steps over which the signal has to last
 
 
 @dataclass(frozen=True)
@@ -24,10 +32,11 @@ class Cell:
     biases: list[StoredWeight]
     gates: tuple[int, ...] | None  # None if there are several blocks, of unknown roles
     activation: str
-    share: float  # of the state that one step replaces
+    step_fraction: float  # of the state that one step replaces: dt / τ in a rate network
+    signal: Signal | None
 
     @classmethod
-    def around(cls, recurrent: StoredWeight) -> "Cell":
+    def around(cls, recurrent: StoredWeight, signal: Signal | None = None) -> "Cell":
         owner, name = recurrent.owner, recurrent.name
         rows, n = recurrent.read().shape
         gates = next((roles for kinds, roles in _GATES.items() if isinstance(owner, kinds)), None)
@@ -41,10 +50,15 @@ class Cell:
         inputs = beside(name.replace("weight_hh", "weight_ih"))
         biases = beside(*(name.replace("weight_hh", f"bias_{x}h") for x in "ih"), "bias")
         if isinstance(owner, RateRNN):
-            share = min(1.0, float(torch.as_tensor(owner.dt / owner.tau).detach().max()))
-        else:
-            share = 0.5 if gates and any(gates) and not biases else 1.0  # gates that stay half open
-        return cls(recurrent, inputs[0] if inputs else None, biases, gates, activation, share)
+            fraction = min(1.0, float(torch.as_tensor(owner.dt / owner.tau).detach().max()))
+        else:  # Gates without biases stay half open.
+            fraction = 0.5 if gates and any(gates) and not biases else 1.0
+        feed = inputs[0] if inputs else None
+        return cls(recurrent, feed, biases, gates, activation, fraction, signal)
+
+    @property
+    def is_gated(self) -> bool:
+        return self.gates is not None and any(self.gates)
 
     @property
     def is_unbounded(self) -> bool:
@@ -58,7 +72,14 @@ class Cell:
 
     def steps(self, length: int) -> float:
         """How often the state is replaced while a signal lasts."""
-        return max(_FEWEST_STEPS, self.share * length)
+        return max(_FEWEST_STEPS, self.step_fraction * length)
+
+    def bias_values(self, total: Tensor) -> Values:
+        """Biases that add up to ``total``. Torch's cells have two, and the first takes it all."""
+        return [
+            (bias, total if place == 0 and self.is_gated else torch.zeros_like(bias.tensor))
+            for place, bias in enumerate(self.biases)
+        ]
 
     def unknown(self) -> str:
         """What could not be recognised, in words."""
@@ -68,12 +89,6 @@ class Cell:
         if self.activation not in ("tanh", *_UNBOUNDED):
             parts.append("its activation, which is taken for a tanh")
         return " and ".join(parts)
-
-
-def check_length(length: Any) -> int:
-    if non_negative("length", length) < 1:
-        raise ValueError(f"length is the number of steps that a signal has to last; got {length}")
-    return int(length)
 
 
 def _activation_of(owner: nn.Module) -> str:

@@ -15,11 +15,6 @@ def recurrent_weight_names(module: nn.Module) -> list[str]:
     """The dotted name of every ``weight_hh``, in each layer and direction."""
     names = []
     for prefix, owner in module.named_modules():
-        if isinstance(owner, nn.LSTM) and owner.proj_size:
-            raise ValueError(
-                "an LSTM with proj_size has no square recurrent blocks; drop proj_size, or apply "
-                "DAGGER to the model's other recurrent modules one by one"
-            )
         # Pruning leaves a plain attribute in the parameter's place, and parametrising a property.
         parametrised: Any = owner._modules.get("parametrizations", ())
         candidates = [*owner._parameters, *owner._buffers, *vars(owner), *parametrised]
@@ -34,8 +29,17 @@ def recurrent_weights(module: nn.Module, transposed: bool = False) -> list[Store
     names = dict.fromkeys([*wrapped, *recurrent_weight_names(module)])
     weights = [StoredWeight(module, name) for name in names]
     for stored in weights:
+        refuse_projection(stored)
         stored.transposed = stored.held.transposed if stored.held else transposed
     return weights
+
+
+def refuse_projection(stored: StoredWeight) -> None:
+    if getattr(stored.owner, "proj_size", 0) and "weight_hh" in stored.name:
+        raise ValueError(
+            "an LSTM with proj_size has no square recurrent blocks; drop proj_size, or apply "
+            "DAGGER to the model's other recurrent modules one by one. constrain_ can hold it"
+        )
 
 
 def held_weights(module: nn.Module) -> list[StoredWeight]:

@@ -1,16 +1,11 @@
-"""Filling a recurrent weight in place, if it is one and can be."""
-
-from collections.abc import Callable
-from typing import Any
+"""Whether a tensor is a recurrent weight, and can be filled in place."""
 
 import torch
 from torch import nn
 
 from .._matrix.torch_convert import refuse_distributed
-from .._support import warn_caller
 
 _DAGGER = "torch_dagger.dagger(matrix, dynamics='discrete'), or 'leaky' for a rate model"
-_MOST_GATES = 4  # an LSTM's
 # Small at any size, so that the diagonal, which DAGGER keeps, leaves room for the margin.
 A_DRAW = "torch.nn.init.normal_(weight, std=0.01)"
 RECOMPUTED = (
@@ -54,19 +49,3 @@ def check_plain(tensor: torch.Tensor) -> None:
     stored = tensor if tensor._base is None else tensor._base
     if not isinstance(stored, nn.Parameter) and stored.grad_fn is not None:
         raise ValueError(RECOMPUTED)
-
-
-def fill(tensor: torch.Tensor, values: Callable[..., torch.Tensor], **options: Any) -> torch.Tensor:
-    """Store ``values(tensor, **options)`` in ``tensor``, which a failure leaves as it was."""
-    if has_values(tensor):
-        check_weight(tensor)
-        check_plain(tensor)
-        if (blocks := len(tensor) // tensor.shape[1]) > _MOST_GATES:
-            warn_caller(
-                f"a weight of shape {tuple(tensor.shape)} is taken for {blocks} gate blocks, "
-                "and no torch cell has so many; if it is an input weight, pass weight_hh instead"
-            )
-        result = values(tensor, **options)
-        with torch.no_grad():
-            tensor.copy_(result)
-    return tensor

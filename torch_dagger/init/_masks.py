@@ -8,7 +8,7 @@ from scipy import sparse
 from torch import Tensor
 
 from .._support import warn_caller
-from ._fillable import check_weight
+from ._fillable import A_DRAW, check_weight
 
 
 def masked(
@@ -58,6 +58,22 @@ def read_mask_and_signs(weight: Tensor, mask: Any, signs: Any, block: int) -> tu
     return edges.abs(), edges
 
 
+def warn_of_lost_edges(drawn: Tensor, mask: Any) -> None:
+    """An init keeps every zero that it finds, even where the mask asks for an edge."""
+    if mask is None:
+        return
+    n = drawn.shape[1]
+    edges = read_mask_and_signs(drawn, mask, None, block=n)[0].reshape(-1, n, n) != 0
+    edges.diagonal(dim1=1, dim2=2).zero_()  # Many modules have no self-connections by design.
+    wanted, kept = int(edges.sum()), int((edges.reshape(-1, n) & (drawn != 0)).sum())
+    by_chance = 1 + 2 * torch.finfo(drawn.dtype).eps * wanted  # A dense draw can hit zero.
+    if kept and wanted - kept > by_chance:
+        warn_caller(
+            f"only {kept:,} of the mask's {wanted:,} edges are left, as the weight is zero on the "
+            f"others; fill it first, with {A_DRAW}"
+        )
+
+
 def balanced(block: Tensor) -> Tensor:
     """``block`` with its negative edges scaled to cancel its positive ones, and its diagonal kept.
 
@@ -70,8 +86,27 @@ def balanced(block: Tensor) -> Tensor:
             "balance=True needs both positive and negative edges; give signs of both kinds, or "
             "drop balance"
         )
-    inhibitory = (edges < 0).to(block.device)
-    result = torch.where(inhibitory, (edges * (excitation / inhibition)).to(block), block)
+    exact = block.cpu().double()
+    return _stored_like(block, torch.where(edges < 0, exact * (excitation / inhibition), exact))
+
+
+def obeys_dales_law(block: Tensor) -> bool:
+    """Whether each unit only excites or only inhibits the others, and there are both kinds."""
+    edges = block.clone().fill_diagonal_(0)
+    excites, inhibits = (edges > 0).any(0), (edges < 0).any(0)
+    return bool(excites.any() and inhibits.any() and not (excites & inhibits).any())
+
+
+def balanced_by_row(block: Tensor) -> Tensor:
+    """``block`` with each unit's inhibition scaled to cancel its excitation, where it has both."""
+    exact = block.cpu().double()
+    edges = exact.clone().fill_diagonal_(0)
+    factors = edges.clamp(min=0).sum(1, keepdim=True) / -edges.clamp(max=0).sum(1, keepdim=True)
+    return _stored_like(block, torch.where((edges < 0) & (factors > 0), exact * factors, exact))
+
+
+def _stored_like(block: Tensor, exact: Tensor) -> Tensor:
+    result = exact.to(block)
     if block.isfinite().all() and not (result.isfinite() & (result.sign() == block.sign())).all():
         raise ValueError(f"balancing takes weights out of range in {block.dtype}; use a wider type")
     return result

@@ -1,20 +1,22 @@
 """An init on every recurrent weight of a model."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import torch
 from torch import nn
 
 from .._algorithm.cover import Cover
-from ._by_name import InitName, check_init, initial_values
 from ._discovery import nothing_found, recurrent_weights
 from ._fillable import RECOMPUTED, check_weight, has_values
-from ._masks import conformed
+from ._masks import conformed, warn_of_lost_edges
+from ._options import InitName, Options
+from ._ring_watch import watch_ring
+from ._signals import signals
+from ._starts import all_or_nothing, check_combination, initial_values
 from ._stored_weight import StoredWeight
-from ._whole_cell import Values
 
-_OF_EVERY_INIT = ("init", "length", "mask", "signs", "balance", "transposed", "dynamics", "margin")
 _Module = TypeVar("_Module", bound=nn.Module)
 
 
@@ -22,6 +24,7 @@ def dagger_module_(
     module: _Module,
     beta: float | None = None,
     *,
+    example: Any = None,
     init: InitName = "dagger",
     length: int | None = None,
     mask: Any = None,
@@ -49,25 +52,48 @@ def dagger_module_(
     keeps its pruning mask, and a held one its pattern. For the rest, see :func:`dagger_`.
 
     Args:
+        example: One batch of the inputs that ``module`` is called with: a tensor, an array or a
+            ``PackedSequence``. The whole cell is then set up for such signals, and trains under
+            a plain ``Adam(model.parameters())``. Its input weights are scaled to the batch, its
+            gates get time constants from one step to the batch's length, and under Dale's law
+            each unit's inhibition balances its excitation. With the ring, the batch gives the
+            length and the scale of the inputs. It is not kept. Not in the paper.
         init: "dagger", "ring" or "path": what :func:`dagger_`, :func:`dagger_ring_` or
             :func:`dagger_path_` would store, each with its own default ``beta`` and ``margin``.
-        length: With the ring, the number of steps over which a signal has to last. The whole cell
-            then starts as a plain ring: its diagonal is zero, its gates are pinned, its other
-            biases are zero, and its input weights are scaled for inputs of length about 1. Train
-            it with :func:`torch_dagger.parameter_groups`. Not in the paper.
+        length: The number of steps over which a signal has to last. With ``example`` it replaces
+            the batch's, which a cell or a stream that is cut into pieces needs. With the ring, the
+            whole cell then starts as a plain ring: its diagonal is zero, its gates are held open
+            or shut, its other biases are zero, and its input weights suit inputs whose norm is
+            about 1. Train that with :func:`torch_dagger.parameter_groups`. Not in the paper.
         transposed: True for modules that compute ``h @ W``.
         dynamics: By default a submodule's own ``dynamics`` attribute, or else "discrete".
         cover: As in :func:`dagger_ring_`. With ``length``, a leaky cell's default is "pairs".
 
     Example:
         >>> gru = torch_dagger.init.dagger_module_(nn.GRU(16, 128, num_layers=2), beta=2)
-        >>> lstm = torch_dagger.init.dagger_module_(nn.LSTM(16, 128), init="ring", length=220)
+        >>> batch = torch.randn(100, 32, 16)  # time, examples, channels
+        >>> lstm = torch_dagger.init.dagger_module_(nn.LSTM(16, 128), example=batch)
     """
-    arguments, defaults = dict(locals()), dagger_module_.__kwdefaults__ or {}
-    options = {key: arguments[key] for key in defaults if key not in _OF_EVERY_INIT}
-    options = {key: value for key, value in options.items() if value is not defaults[key]}
-    check_init(init, length, options)
-    options |= {"mask": mask, "signs": signs, "balance": balance, "margin": margin}
+    options = Options(
+        init=init,
+        beta=beta,
+        margin=margin,
+        balance=balance,
+        length=length,
+        cover=cover,
+        budget=budget,
+        gain=gain,
+        frequencies=frequencies,
+        ordering=ordering,
+        score=score,
+        cycle_penalty=cycle_penalty,
+        tilt=tilt,
+        refine=refine,
+        steps=steps,
+        generator=generator,
+        progress=progress,
+    )
+    check_combination(options, example is not None)
     if not isinstance(module, nn.Module):
         raise TypeError(f"expected a module, got a {type(module).__name__}; use dagger_ on tensors")
     weights = recurrent_weights(module, transposed)
@@ -77,32 +103,48 @@ def dagger_module_(
             "Call dagger_ on module.get_parameter({name!r}), or on its .T if the module computes "
             "h @ W",
         )
-    results: dict[int, Values] = {}
+    distinct: dict[int, StoredWeight] = {}  # A weight shared between modules is started once.
     for stored in weights:
         with stored.naming():
             if stored.tensor is None:
                 raise ValueError(RECOMPUTED)
-            # A weight shared between modules is tilted once.
-            if has_values(stored.tensor) and id(stored.tensor) not in results:
-                own = options | {"dynamics": dynamics or stored.dynamics}
-                results[id(stored.tensor)] = _inside_pattern(stored, init, beta, length, **own)
-    for values in results.values():
-        for stored, value in values:
-            stored.write(value)
+        if has_values(stored.tensor):
+            distinct.setdefault(id(stored.tensor), stored)
+    if not (weights := list(distinct.values())):
+        return module
+    started = []
+    with all_or_nothing() as write:
+        # First, as running the example would set to zero what is against a held sign.
+        write([(stored, _inside_pattern(stored)) for stored in weights if stored.held])
+        for stored, signal in signals(module, weights, example, options.length):
+            own = replace(
+                options,
+                mask=stored.oriented(mask),
+                signs=stored.oriented(signs),
+                dynamics=dynamics or stored.dynamics,
+            )
+            with stored.naming():
+                check_weight(drawn := stored.read().detach())
+                values = initial_values(stored, drawn, own, signal)
+                _check_held_signs(stored, values[0][1])
+            if not stored.held and stored.pruning is None:  # Those zeros are meant.
+                warn_of_lost_edges(drawn, own.mask)
+            write(values)
+            started.append((stored, signal))
+    for stored, signal in started:
+        watch_ring(stored, options, signal)
     return module
 
 
-def _inside_pattern(
-    stored: StoredWeight, *init: Any, mask: Any, signs: Any, **options: Any
-) -> Values:
-    weight, pattern = stored.tensor.detach(), stored.pattern
-    weight = conformed(weight, *(part.to(weight) for part in pattern)) if pattern else weight
-    check_weight(weight := stored.oriented(stored.pruned(weight)))
-    options |= {"mask": stored.oriented(mask), "signs": stored.oriented(signs)}
-    values = initial_values(stored, weight, *init, **options)
-    if pattern and pattern.excess(stored.oriented(values[0][1])).any():
+def _inside_pattern(stored: StoredWeight) -> torch.Tensor:
+    weight = stored.tensor.detach()
+    inside = conformed(weight, *(part.to(weight) for part in stored.pattern))
+    return stored.oriented(stored.pruned(inside))
+
+
+def _check_held_signs(stored: StoredWeight, weight: torch.Tensor) -> None:
+    if stored.held and stored.pattern.excess(stored.oriented(weight)).any():
         raise ValueError(
             "these signs contradict those that are held; call unconstrain_ first, or for a "
             "DaggerRNN wrap its export() with the new signs"
         )
-    return values

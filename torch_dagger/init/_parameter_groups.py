@@ -1,31 +1,32 @@
-"""Adam's rates for a network that remembers. Not in the paper.
+"""Sort a model's parameters into the groups that train a ring. Not in the paper."""
 
-Adam moves every entry by about its rate, and what acts at each of T steps moves the state T times
-as far. So the rates inside a cell fall with T, and the readout's is high, as the state is small.
-The constants are from the same pilots as the start's.
-"""
-
-import math
+from collections import Counter
 from typing import Any
 
 from torch import nn
 
 from .._support import non_negative, warn_caller
-from ._cell import Cell, check_length
+from ._cell import Cell
 from ._discovery import recurrent_weights
+from ._options import check_length
+from ._ring_rates import betas, learning_rates, roles
+from ._ring_watch import signal_of
 
 _LR = 1e-3
-# Adam's own would carry a step on for ten more, long enough to push a ReLU ring below zero, and let
-# the first large gradients slow the rest of the run.
-_MOMENTUM, _SMOOTH_MOMENTUM, _BETA_2 = 0.75, 0.9, 0.95
 
 
-def parameter_groups(model: nn.Module, *, length: int, lr: float = _LR) -> list[dict[str, Any]]:
+def parameter_groups(
+    model: nn.Module,
+    *,
+    length: int,
+    readout: nn.Module | list[nn.Module] | None = None,
+    lr: float = _LR,
+) -> list[dict[str, Any]]:
     """Adam's parameter groups for a model that was started with ``init="ring"`` and ``length``.
 
     Each parameter is in one group: "recurrent" (with the cell's biases), "input", "readout" or
-    "other". The readout is the ``nn.Linear`` that is as wide as the state, or several side by
-    side. All but "other" bring their own ``betas``. It needs no warm-up and no clipping.
+    "other". Where cells differ, their further groups are numbered, as in "input 2". All but
+    "other" bring their own ``betas``. It needs no warm-up and no clipping.
 
     >>> rnn = torch_dagger.DaggerRNN(nn.LSTM(10, 64), init="ring", length=220)
     >>> model = nn.ModuleList([rnn, nn.Linear(64, 9)])
@@ -34,7 +35,10 @@ def parameter_groups(model: nn.Module, *, length: int, lr: float = _LR) -> list[
     Args:
         model: The whole model, with its readout.
         length: The number of steps over which a signal has to last.
-        lr: The rate of "other". The rest are in proportion to it.
+        readout: The layer, or the layers, that turn the state into outputs. By default it is the
+            next ``nn.Linear`` that is as wide as the state, or several side by side. Name it if
+            another layer, such as attention, comes first.
+        lr: The learning rate of "other". The rest are in proportion to it.
     """
     if not isinstance(model, nn.Module):
         raise TypeError(
@@ -43,20 +47,21 @@ def parameter_groups(model: nn.Module, *, length: int, lr: float = _LR) -> list[
         )
     length, lr = check_length(length), non_negative("lr", lr)
     weights = [each for each in recurrent_weights(model) if getattr(each.tensor, "ndim", 0) == 2]
-    if not (cells := [Cell.around(each) for each in weights]):
+    if not (cells := [Cell.around(each, signal_of(each)) for each in weights]):
         warn_caller(
             f"found no weight_hh in {type(model).__name__}, so all of it trains at lr={lr:g}; name "
             "its recurrent weight with DaggerRNN(module, weights=...)"
         )
         return [{"params": list(model.parameters()), "name": "other", "lr": lr}]
-    _warn_of_long_embeddings(model)
-    roles: dict[int, dict[str, Any]] = {}
-    for layer in _readouts(model, cells[-1]):
-        roles |= dict.fromkeys(map(id, layer.parameters()), _group("readout", cells[-1], length))
+    if not cells[0].signal:
+        _warn_of_long_embeddings(model)
+    settings: dict[int, dict[str, Any]] = {}
+    for layer in _readouts(model, cells[-1]) if readout is None else _named_layers(model, readout):
+        of_readout = _group("readout", cells[-1], length)
+        settings |= dict.fromkeys(map(id, layer.parameters()), of_readout)
     for cell in cells:
-        for stored in (cell.recurrent, *cell.biases, *([cell.input] if cell.input else [])):
-            role = "input" if stored is cell.input and not cell.reads_a_layer else "recurrent"
-            roles[id(stored.tensor)] = _group(role, cell, length)
+        for stored, role in roles(cell):
+            settings[id(stored.tensor)] = _group(role, cell, length)
         if unknown := cell.unknown():
             warn_caller(
                 f"beside {cell.recurrent.path} we cannot recognise {unknown}; parameters that "
@@ -64,32 +69,29 @@ def parameter_groups(model: nn.Module, *, length: int, lr: float = _LR) -> list[
             )
     groups: dict[tuple[str, float], dict[str, Any]] = {}
     for parameter in model.parameters():
-        own = roles.get(id(parameter), {"name": "other", "lr": _LR})
+        own = settings.get(id(parameter), {"name": "other", "lr": _LR})
         group: dict[str, Any] = own | {"params": [], "lr": own["lr"] * lr / _LR}
         groups.setdefault((own["name"], own["lr"]), group)["params"].append(parameter)
+    seen: Counter[str] = Counter()
+    for (name, _), group in groups.items():  # Lightning refuses to log two groups of one name.
+        seen[name] += 1
+        group["name"] = name if seen[name] == 1 else f"{name} {seen[name]}"
     return list(groups.values())
 
 
 def _group(role: str, cell: Cell, length: int) -> dict[str, Any]:
-    momentum = _SMOOTH_MOMENTUM if role == "readout" else _MOMENTUM  # A high rate needs averaging.
-    if cell.is_unbounded:  # So does a long ring, which adds up the noise of each update.
-        momentum = min(_SMOOTH_MOMENTUM, max(_MOMENTUM, 1 - 55 / cell.steps(length)))
-    return {"name": role, "lr": _rates(cell, length)[role], "betas": (momentum, _BETA_2)}
+    rate = learning_rates(cell, length)[role]
+    return {"name": role, "lr": rate, "betas": betas(role, cell, length)}
 
 
-def _rates(cell: Cell, length: int) -> dict[str, float]:
-    steps = cell.steps(length)
-    recurrent = 0.2 / steps**2
-    if not cell.is_unbounded:
-        readout = min(0.3, 0.02 * math.sqrt(steps))  # More is too noisy to classify with.
-        return {"recurrent": recurrent, "input": 0.1 / steps**1.5, "readout": readout}
-    rate = max(0.3 / steps, 0.02 / math.sqrt(steps))
-    if cell.share == 1:
-        # A rectifier's ring cannot come back from zero. Its weak edges and its biases push it
-        # there together, and so do many inputs at once.
-        recurrent /= 10
-        rate /= max(1, cell.input.read().shape[1] / 10) if cell.input else 1
-    return {"recurrent": recurrent, "input": rate, "readout": min(0.025, 0.375 / math.sqrt(steps))}
+def _named_layers(model: nn.Module, readout: Any) -> list[nn.Module]:
+    layers = list(readout) if isinstance(readout, list | tuple) else [readout]
+    if not all(any(layer is part for part in model.modules()) for layer in layers):
+        raise ValueError(
+            "readout must be a layer of the model, or a list of them; pass the layer itself, and "
+            "the whole model"
+        )
+    return layers
 
 
 def _readouts(model: nn.Module, cell: Cell) -> list[nn.Module]:
@@ -107,7 +109,7 @@ def _readouts(model: nn.Module, cell: Cell) -> list[nn.Module]:
             return found
     warn_caller(
         f"found no nn.Linear that reads the {units} units, and a readout needs a high rate of its "
-        "own; pass the whole model, such as nn.ModuleList([rnn, readout])"
+        "own; pass the whole model, such as nn.ModuleList([rnn, readout]), or name it with readout="
     )
     return []
 

@@ -6,12 +6,12 @@ import torch
 
 from .._algorithm.path import find_path, path_options, warn_if_too_weak
 from .._matrix import to_edges
-from .._support import non_negative
-from ._fillable import fill
-from ._gate_blocks import by_block, reweighted
+from ._cell import Cell, Values
+from ._fill import fill
+from ._gate_blocks import by_block
 from ._masks import masked
-
-PATH_BETA = 5.5
+from ._options import PATH_BETA, Options
+from ._paper import reweighted
 
 
 def dagger_path_(
@@ -36,28 +36,24 @@ def dagger_path_(
         >>> rnn = torch.nn.RNNCell(16, 128)
         >>> _ = torch_dagger.init.dagger_path_(rnn.weight_hh)
     """
-    beta = non_negative("beta", beta)
-    options = dict(locals())
-    return fill(options.pop("tensor"), delay_line, **options)
+    options = Options("path", beta, margin, dynamics, mask, signs, balance)
+    return fill(tensor, _delay_line, options)
 
 
-def delay_line(
-    weight: torch.Tensor,
-    beta: float,
-    *,
-    mask: Any,
-    signs: Any,
-    dynamics: str,
-    margin: float,
-    balance: bool = False,
-) -> torch.Tensor:
-    """What ``dagger_path_`` stores in ``weight``."""
+def start(cell: Cell, drawn: torch.Tensor, options: Options) -> Values:
+    """The recurrent weight alone. The rest of the cell stays as it is."""
+    return [(cell.recurrent, _delay_line(drawn, options))]
 
+
+def _delay_line(drawn: torch.Tensor, options: Options) -> torch.Tensor:
     def line(block: torch.Tensor) -> torch.Tensor:
         order, links = find_path(to_edges(block).adjacency())
-        options = path_options(order, links)
-        result = reweighted(block, beta, dynamics=dynamics, margin=margin, **options)
-        warn_if_too_weak(to_edges(result), order, dynamics)
+        along_path = Options(
+            "dagger", options.beta, options.margin, options.dynamics, **path_options(order, links)
+        )
+        result = reweighted(block, along_path)
+        warn_if_too_weak(to_edges(result), order, options.dynamics)
         return result
 
-    return by_block(masked(weight, mask, signs, dynamics, balance), line)
+    substrate = masked(drawn, options.mask, options.signs, options.dynamics, options.balance)
+    return by_block(substrate, line)

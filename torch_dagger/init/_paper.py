@@ -1,12 +1,17 @@
-"""The paper's algorithm on one weight."""
+"""The paper's init."""
 
 from collections.abc import Callable
 from typing import Any
 
 import torch
 
-from ._fillable import fill
-from ._gate_blocks import reweighted
+from .._algorithm import dagger
+from ._cell import Cell, Values
+from ._fill import fill
+from ._fillable import A_DRAW
+from ._gate_blocks import by_block, rescaled
+from ._masks import balanced, masked
+from ._options import Options
 
 
 def dagger_(
@@ -38,7 +43,8 @@ def dagger_(
 
     Args:
         tensor: a recurrent weight, of shape (n, n) or (gates · n, n).
-        beta: how strongly to amplify; 0 keeps the magnitudes up to one factor.
+        beta: how strongly to amplify; 0 keeps the magnitudes up to one factor. It is 2 unless
+            ``budget`` or ``gain`` is given.
         mask: the weight becomes zero where this is zero. It has one block's shape or the whole
             tensor's. If it has negative entries, it also prescribes the signs.
         signs: a matrix of signs, or one for each sending unit (Dale's law). 0 keeps a sign as is.
@@ -53,8 +59,26 @@ def dagger_(
         >>> rnn = torch.nn.RNNCell(16, 128)
         >>> _ = torch_dagger.init.dagger_(rnn.weight_hh, beta=2)
     """
-    options = dict(locals())
-    return fill(options.pop("tensor"), reweighted, **options)
+    options = Options(
+        beta=beta,
+        mask=mask,
+        signs=signs,
+        balance=balance,
+        dynamics=dynamics,
+        margin=margin,
+        budget=budget,
+        gain=gain,
+        frequencies=frequencies,
+        ordering=ordering,
+        score=score,
+        cycle_penalty=cycle_penalty,
+        tilt=tilt,
+        refine=refine,
+        steps=steps,
+        generator=generator,
+        progress=progress,
+    )
+    return fill(tensor, reweighted, options)
 
 
 def dagger_init_(
@@ -84,5 +108,57 @@ def dagger_init_(
         >>> weight, mask = torch.nn.RNNCell(16, 128).weight_hh, torch.rand(128, 128) < 0.2
         >>> _ = torch_dagger.dagger_init_(weight, mask, beta=2)
     """
-    options = dict(locals())
-    return dagger_(options.pop("weight"), **options)
+    return dagger_(
+        weight,
+        beta=beta,
+        mask=mask,
+        signs=signs,
+        balance=balance,
+        dynamics=dynamics,
+        margin=margin,
+        budget=budget,
+        gain=gain,
+        frequencies=frequencies,
+        ordering=ordering,
+        score=score,
+        cycle_penalty=cycle_penalty,
+        tilt=tilt,
+        refine=refine,
+        steps=steps,
+        generator=generator,
+        progress=progress,
+    )
+
+
+def start(cell: Cell, drawn: torch.Tensor, options: Options) -> Values:
+    """The recurrent weight alone. The rest of the cell stays as it is."""
+    return [(cell.recurrent, reweighted(drawn, options))]
+
+
+def reweighted(drawn: torch.Tensor, options: Options) -> torch.Tensor:
+    """What ``dagger_`` makes of a recurrent weight."""
+    if options.balance and options.gain is not None:
+        raise ValueError("balancing would change the gain afterwards; give beta, or drop balance")
+    if options.balance and options.frequencies is not None:
+        raise ValueError("balancing would change the frequencies afterwards; drop balance")
+    substrate = checked_substrate(drawn, options)
+    result = by_block(substrate, lambda block: dagger(block, **options.for_dagger()).matrix)
+    if not options.balance:
+        return result
+    # Only now, since DAGGER deals the magnitudes out without regard to sign.
+    return rescaled(by_block(result, balanced), dynamics=options.dynamics, margin=options.margin)
+
+
+def checked_substrate(drawn: torch.Tensor, options: Options) -> torch.Tensor:
+    """``drawn`` on the mask and with the signs, if that leaves something to rearrange."""
+    substrate = masked(drawn, options.mask, options.signs, options.dynamics)
+    if not drawn.isfinite().all():
+        raise ValueError(f"the weight holds NaN or Inf; draw it again, with {A_DRAW}")
+    if not substrate.any():
+        cause, way_out = (
+            ("the mask leaves no non-zero weight", "put ones in the mask where the edges are")
+            if drawn.any()
+            else ("the weight is all zeros", f"draw the weights first, with {A_DRAW}")
+        )
+        raise ValueError(f"{cause}, and DAGGER rearranges the values it finds; {way_out}")
+    return substrate

@@ -1,0 +1,182 @@
+"""Run an example through a model, to see what each recurrent layer receives."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.utils.rnn import PackedSequence
+
+from .._support import warn_caller
+from ._cell import Cell, Signal
+from ._stored_weight import StoredWeight
+
+Batch = Tensor | PackedSequence
+
+# Adam moves each input weight by about its learning rate, whatever the units of the input, so no
+# scale of the weights makes up for inputs that are further than this from standard.
+_LARGEST_CHANNEL, _LARGEST_OFFSET, _SMALLEST_SIZE = 5.0, 3.0, 0.1
+
+
+def signals(
+    model: nn.Module, weights: list[StoredWeight], example: Any, length: int | None
+) -> Iterator[tuple[StoredWeight, Signal | None]]:
+    """Each weight with its signal, in the order that the example reaches them.
+
+    The caller starts each weight before it asks for the next, which is measured on the result.
+    """
+    if example is None:
+        yield from ((stored, None) for stored in weights)
+        return
+    example = _as_batch(example, weights[0].tensor)
+    waiting: dict[nn.Module, list[StoredWeight]] = {}
+    for stored in weights:
+        if Cell.around(stored).input:
+            waiting.setdefault(stored.owner, []).append(stored)
+        else:  # There is nothing to scale.
+            yield stored, Signal(1.0, length or 1)
+    is_first = True
+    while waiting:
+        owner, calls = (model, [example]) if model in waiting else _trace(model, waiting, example)
+        rows = _rows(calls, waiting[owner][0])
+        steps = length or _steps(owner, calls)
+        if is_first:
+            warn_of_raw_units(rows)
+        is_first, depth = False, 0
+        for stored in sorted(waiting.pop(owner), key=_layer):
+            while depth < _layer(stored):
+                calls, depth = [_output(owner, depth, call) for call in calls], depth + 1
+                rows = _rows(calls, stored)
+            yield stored, Signal(_size(rows), steps)
+
+
+def warn_of_raw_units(rows: Tensor) -> None:
+    """``rows`` has the input of one step in each row."""
+    largest = float(rows.square().mean(0).max().sqrt())
+    offset, spread = float(rows.mean(0).norm()), float(rows.std(0, correction=0).norm())
+    if largest > _LARGEST_CHANNEL:
+        finding = f"a channel of the inputs has a root mean square of {largest:.3g}"
+    elif offset > _LARGEST_OFFSET * spread > 0:
+        finding = f"the inputs' mean is {offset / spread:.3g} times their spread"
+    elif 0 < _size(rows) < _SMALLEST_SIZE:
+        finding = f"the inputs have a root mean square of only {_size(rows):.3g}"
+    else:
+        return
+    warn_caller(
+        f"{finding}, and the network will learn badly from them. Standardise each channel first, "
+        "with the training set's figures: x = (x - x.mean((0, 1))) / x.std((0, 1))"
+    )
+
+
+def _as_batch(example: Any, weight: Tensor) -> Batch:
+    if isinstance(example, np.ndarray):
+        example = torch.from_numpy(example.copy())
+    if not isinstance(example, Batch):
+        raise TypeError(
+            f"example must be one batch of inputs without its targets: a tensor, an array or a "
+            f"PackedSequence; got a {type(example).__name__}. From a loader, take "
+            "next(iter(loader))[0]"
+        )
+    if weight.is_meta or example.data.is_meta:
+        raise ValueError("example needs values to run on; leave the meta device first")
+    if not example.data.numel():
+        raise ValueError("example is empty; pass a batch of inputs from the training set")
+    if not example.data.isfinite().all():
+        raise ValueError(
+            "example holds NaN or Inf; fill in or drop the missing values, and pass sequences of "
+            "unequal length as a PackedSequence"
+        )
+    # Integers may be tokens for an embedding.
+    return example.to(weight) if example.data.is_floating_point() else example.to(weight.device)
+
+
+@torch.no_grad()
+def _trace(model: nn.Module, owners: Any, example: Batch) -> tuple[nn.Module, list[Batch]]:
+    """The first of ``owners`` that the model calls, and its input at each call."""
+    calls: dict[nn.Module, list[Batch]] = {}
+
+    def record(owner: nn.Module, args: tuple, kwargs: dict[str, Any]) -> None:
+        calls.setdefault(owner, []).append([*args, *kwargs.values()][0])
+
+    with ExitStack() as stack:
+        for owner in owners:
+            stack.enter_context(owner.register_forward_pre_hook(record, with_kwargs=True))
+        for buffer in model.buffers():  # such as the running mean of a batch norm
+            stack.callback(buffer.data.copy_, buffer.clone())
+        try:
+            model(example)
+        except (RuntimeError, TypeError, IndexError, AttributeError) as error:
+            raise ValueError(
+                f"{type(model).__name__} could not be called on the example ({error}); pass a "
+                "batch that it takes, or start the recurrent module alone, with its own inputs"
+            ) from error
+    if not calls:
+        raise ValueError(
+            f"the example never reaches {next(iter(owners.values()))[0].path}; start that module "
+            "alone, with a batch of its inputs"
+        )
+    return next(iter(calls.items()))
+
+
+def _rows(calls: list[Batch], stored: StoredWeight) -> Tensor:
+    """The input of every step and example, one to a row."""
+    feed, shape = Cell.around(stored).input, tuple(calls[0].data.shape)
+    assert feed
+    if not shape or shape[-1] != (width := feed.read().shape[1]):
+        raise ValueError(
+            f"{feed.path} takes {feed.read().shape[1]} channels in the last axis, but the example "
+            f"has shape {shape} there; for one channel, add the axis with example[..., None]"
+        )
+    rows = torch.cat([call.data.reshape(-1, width).cpu().double() for call in calls])
+    if not (rows.any() and rows.isfinite().all()):
+        raise ValueError(
+            f"the example gives {feed.path} only zeros, or NaN, so it shows no scale; pass a batch "
+            "of real inputs"
+        )
+    return rows
+
+
+def _size(rows: Tensor) -> float:
+    return float(rows.square().sum(1).mean().sqrt())
+
+
+def _steps(owner: nn.Module, calls: list[Batch]) -> int:
+    first = calls[0]
+    if isinstance(first, PackedSequence):
+        steps = len(first.batch_sizes)
+    elif isinstance(owner, nn.RNNCellBase) or not hasattr(owner, "batch_first"):
+        steps = len(calls)  # A cell is called once for each step.
+    else:
+        steps = first.shape[first.ndim == 3 and owner.batch_first] if first.ndim > 1 else 1
+        steps = steps if steps > 1 else len(calls)
+    if steps == 1:
+        raise ValueError(
+            f"the example does not show over how many steps {type(owner).__name__} has to keep a "
+            "signal, as it sees one step at a time; pass length="
+        )
+    return steps
+
+
+def _layer(stored: StoredWeight) -> int:
+    """Which layer of one of torch's stacked RNNs the weight is in."""
+    is_stacked = isinstance(stored.owner, nn.RNNBase)
+    return (
+        int(stored.name.removeprefix("weight_hh_l").removesuffix("_reverse")) if is_stacked else 0
+    )
+
+
+@torch.no_grad()
+def _output(stack: Any, layer: int, inputs: Batch) -> Batch:
+    """What one layer of a stack passes to the next. Torch shows only the top one's output."""
+    kind = {"LSTM": nn.LSTM, "GRU": nn.GRU}.get(stack.mode, nn.RNN)
+    settings = {name: getattr(stack, name) for name in ("bias", "batch_first", "bidirectional")}
+    settings |= {"nonlinearity": stack.nonlinearity} if kind is nn.RNN else {}
+    alone = kind(inputs.data.shape[-1], stack.hidden_size, **settings, device="meta")
+    weights = {
+        name: StoredWeight(stack, name.replace("_l0", f"_l{layer}")).read().clone()
+        for name, _ in alone.named_parameters()
+    }
+    alone.load_state_dict(weights, assign=True)
+    return alone(inputs.to(stack.weight_hh_l0))[0]
