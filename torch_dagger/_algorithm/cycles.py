@@ -16,18 +16,28 @@ def longest_searched(n: int, edge_count: int) -> int:
 
 def shortest_cycles(edges: Edges) -> np.ndarray:
     """Cycle lengths: inf for an edge on no cycle, and the cap plus one past the cap."""
-    if edges.weights.size == edges.n * (edges.n - 1):
-        return np.full(edges.weights.size, 2.0)
+    mutual = _mutual(edges)
+    lengths = np.full(edges.weights.size, 2.0)
+    if not (one_way := np.flatnonzero(~mutual)).size:
+        return lengths
     component = strong_components(edges)
-    cyclic = component[edges.receivers] == component[edges.senders]
+    cyclic = component[edges.receivers[one_way]] == component[edges.senders[one_way]]
     cap = longest_searched(edges.n, edges.weights.size)
-    lengths = np.where(cyclic, cap + 1.0, np.inf)
-    pattern = edges.adjacency(np.ones(edges.weights.size, dtype=np.int8))
-    mutual = (pattern + pattern.multiply(pattern.T)).data == 2
-    lengths[mutual] = 2
+    lengths[one_way] = np.where(cyclic, cap + 1.0, np.inf)
     if cap > 2:
-        _search(edges, np.flatnonzero(cyclic & ~mutual), cap, lengths)
+        _search(edges, one_way[cyclic], cap, lengths)
     return lengths
+
+
+def _mutual(edges: Edges) -> np.ndarray:
+    """Whether each edge has one that runs the other way."""
+    if edges.weights.size == edges.n * (edges.n - 1):
+        return np.ones(edges.weights.size, dtype=bool)
+    pattern = edges.adjacency(np.ones(edges.weights.size, dtype=np.int8))
+    if edges.is_dense:
+        present = pattern.toarray().view(bool)
+        return present.T[present]
+    return (pattern + pattern.multiply(pattern.T)).data == 2
 
 
 def _search(edges: Edges, pending: np.ndarray, cap: int, lengths: np.ndarray) -> None:

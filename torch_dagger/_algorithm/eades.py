@@ -14,15 +14,22 @@ from scipy import sparse
 
 _FEW_NEIGHBOURS = 16  # up to here a Python loop beats the overhead of NumPy's calls
 _ONE_GROUP = 4096
+_STRIP = 16
 
 
 def eades(incoming: sparse.csr_array) -> np.ndarray:
     n = incoming.shape[0]
-    outgoing = incoming.T.tocsr()
-    surplus = _Maximum(outgoing.sum(axis=1) - incoming.sum(axis=1))
     placed = bytearray(n)
-    sources, unlink_outgoing = _unlinker(outgoing, incoming, surplus, placed, raises=True)
-    sinks, unlink_incoming = _unlinker(incoming, outgoing, surplus, placed, raises=False)
+    if dense := 2 * incoming.nnz >= n**2:
+        incoming = incoming.toarray()
+    outgoing = _transposed(incoming) if dense else incoming.T.tocsr()
+    surplus = _Maximum(outgoing.sum(axis=1) - incoming.sum(axis=1), grouped=not dense)
+    if dense:
+        sources, unlink_outgoing = _dense_unlinker(outgoing, surplus, np.add)
+        sinks, unlink_incoming = _dense_unlinker(incoming, surplus, np.subtract)
+    else:
+        sources, unlink_outgoing = _unlinker(outgoing, incoming, surplus, placed, raises=True)
+        sinks, unlink_incoming = _unlinker(incoming, outgoing, surplus, placed, raises=False)
     front: list[int] = []
     back: list[int] = []
     while len(front) + len(back) < n:
@@ -78,15 +85,39 @@ def _unlinker(
     return emptied, unlink
 
 
+def _dense_unlinker(
+    links: np.ndarray, surplus: "_Maximum", change: np.ufunc
+) -> tuple[deque[int], Callable[[int], None]]:
+    """The same for links in a dense array, whose rows need no indexing."""
+    present = links != 0
+    degrees, values = present.sum(axis=0, dtype=np.int32), surplus.values[: len(links)]
+    emptied = deque(np.flatnonzero(degrees == 0).tolist())
+
+    def unlink(unit: int) -> None:
+        change(values, links[unit], out=values)
+        np.subtract(degrees, present[unit], out=degrees)
+        emptied.extend((present[unit] & (degrees == 0)).nonzero()[0].tolist())
+
+    return emptied, unlink
+
+
+def _transposed(matrix: np.ndarray) -> np.ndarray:
+    """A copy made in strips that fit the cache, which is several times as fast as NumPy's."""
+    result = np.empty_like(matrix)
+    for start in range(0, len(matrix), _STRIP):
+        result[:, start : start + _STRIP] = matrix[start : start + _STRIP].T
+    return result
+
+
 class _Maximum:
     """The largest of n changing values in about √n time, from an upper bound on each group.
 
     Unlike a heap it takes all of a unit's neighbours in one NumPy call.
     """
 
-    def __init__(self, values: np.ndarray) -> None:
+    def __init__(self, values: np.ndarray, grouped: bool) -> None:
         bits = math.ceil(math.log2(len(values)))
-        self.shift = bits if len(values) <= _ONE_GROUP else math.ceil(bits / 2)
+        self.shift = math.ceil(bits / 2) if grouped and len(values) > _ONE_GROUP else bits
         width = 1 << self.shift
         self.values = np.concatenate([values, np.full(-len(values) % width, -np.inf)])
         self.groups = list(self.values.reshape(-1, width))

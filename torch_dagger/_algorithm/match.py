@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 _BINS_PER_PLACE = 256
+_CHUNK = 2**15  # scores at a time, so that the temporary arrays stay in the cache
 
 
 def rank_edges(scores: np.ndarray) -> np.ndarray:
@@ -30,14 +31,20 @@ def _by_counting(scores: np.ndarray) -> np.ndarray | None:
     bins = _BINS_PER_PLACE * (scores.max() - lowest) + 1
     if not 1000 < bins < 10 * count:
         return None
-    codes = ((scores - lowest) * _BINS_PER_PLACE).astype(np.int32)
+    codes, score_of = np.empty(count, np.int32), np.full(int(bins) + 1, np.nan)
+    for start in range(0, count, _CHUNK):
+        chunk = scores[start : start + _CHUNK]
+        codes[start : start + _CHUNK] = coded = ((chunk - lowest) * _BINS_PER_PLACE).astype(np.intp)
+        new = np.isnan(score_of[coded])
+        score_of[coded[new]] = chunk[new]
+        if (score_of[coded] != chunk).any():
+            return None  # two scores share a bin
     # Transposing a sparse row sorts its entries by column, and keeps equals in order.
     row = sparse.csr_array(
         (np.arange(count, dtype=np.int32), codes, np.array([0, count], np.int32)),
         (1, int(bins) + 1),
     )
-    ranking = row.tocsc().data
-    return ranking if _rises(scores[ranking]) else None
+    return row.tocsc().data
 
 
 def _rises(values: np.ndarray) -> bool:

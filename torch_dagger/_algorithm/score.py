@@ -18,7 +18,7 @@ def score_edges(
     if not edges.weights.size:
         return np.zeros(0)
     position = positions(order)
-    source, target = position[edges.senders], position[edges.receivers]
+    source, target = position[edges.senders], position.repeat(np.diff(edges.adjacency().indptr))
     if callable(score):
         scores = np.array(
             score(source.astype(int), target.astype(int), edges.weights.copy()), float
@@ -30,13 +30,14 @@ def score_edges(
     else:
         scores = choice("score", score, SCORES)(source, target, edges.weights)
     if cycle_penalty:
-        scores -= cycle_penalty / shortest_cycles(edges)
+        lengths = shortest_cycles(edges)
+        scores -= np.divide(cycle_penalty, lengths, out=lengths)
     return scores
 
 
 def forwardness(source: np.ndarray, target: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The paper's score: how many places downstream the edge jumps."""
-    return (target - source).astype(float)
+    return np.subtract(target, source, dtype=float)
 
 
 def chain(source: np.ndarray, target: np.ndarray, weights: np.ndarray) -> np.ndarray:

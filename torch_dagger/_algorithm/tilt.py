@@ -56,9 +56,12 @@ def tilt_magnitudes(
     profile = choice("tilt", tilt, PROFILES)
     if magnitudes.size < 2:
         return magnitudes
-    exponent = beta * (profile(np.linspace(0, 1, magnitudes.size)) - profile(0.5))
+    tilted = profile(np.linspace(0, 1, magnitudes.size))
+    tilted -= profile(0.5)
+    tilted *= beta
     with np.errstate(over="ignore"):
-        tilted = magnitudes * np.exp(exponent, out=exponent)
+        np.exp(tilted, out=tilted)
+        tilted *= magnitudes
     if tilted[0] == 0 or tilted[-1] == np.inf:
         raise PrecisionError(f"beta={beta:g} makes the weights overflow or underflow; lower beta")
     return tilted
@@ -66,7 +69,7 @@ def tilt_magnitudes(
 
 def sorted_w2(first: np.ndarray, second: np.ndarray) -> float:
     # SciPy's norm scales as it goes, so that huge weights do not overflow when squared.
-    return float(norm(first - second)) / math.sqrt(first.size) if first.size else 0.0
+    return float(norm(first - second, check_finite=False)) / math.sqrt(first.size) if first.size else 0.0
 
 
 def beta_for_budget(magnitudes: np.ndarray, budget: float, tilt: str | Callable[..., Any]) -> float:

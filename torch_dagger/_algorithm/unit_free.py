@@ -26,7 +26,9 @@ def unit_free(edges: Edges) -> np.ndarray:
     elif distinct < 0.9 * sample.size:  # such as the logs or shares of counts
         fractions, exponents = np.frexp(magnitudes / magnitudes.max())
         magnitudes = np.ldexp(np.rint(fractions * 2**_KEPT_BITS), exponents)
-    return np.ldexp(magnitudes, -np.frexp(magnitudes.max())[1], out=magnitudes)
+    # A power of two, by which a product is exact. It must itself be finite.
+    magnitudes *= 2.0 ** min(-int(np.frexp(magnitudes.max())[1]), 1023)
+    return magnitudes
 
 
 def _as_counts(magnitudes: np.ndarray) -> np.ndarray | None:

@@ -50,9 +50,11 @@ class Precision:
 
 
 def numpy_precision(dtype: np.dtype) -> Precision:
-    return Precision(
-        dtype.name, lambda values: values.astype(dtype, copy=False).astype(float, copy=False)
-    )
+    def rounded(values: np.ndarray) -> np.ndarray:
+        # A ufunc casts there and back in small buffers, where astype would make a whole copy.
+        return np.positive(values, dtype=dtype.type, out=np.empty(values.shape))
+
+    return Precision(dtype.name, rounded if dtype.itemsize < 8 else lambda values: values)
 
 
 FLOAT64 = numpy_precision(np.dtype(float))
