@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,8 @@ from scipy import sparse
 
 from ._algorithm.pipeline import rescale_only
 from ._matrix.convert import from_edges, to_edges
-from ._support import choice, non_negative, warn_caller
+from ._matrix.edges import Edges
+from ._support import choice, non_negative, warn_caller, whole_number
 
 __all__ = ["DISTRIBUTIONS", "random_substrate", "rewired"]
 
@@ -23,6 +23,7 @@ _SAMPLERS: dict[str, Callable[..., np.ndarray]] = {
 }
 DISTRIBUTIONS = tuple(_SAMPLERS)
 _TRIES_PER_EDGE = 10
+_ROUNDING = 1e-6  # by which the two halves of a symmetric matrix may differ
 _SCRAMBLE = 0x61C8864680B583EB  # 2⁶⁴ over the square of the golden ratio, for Fibonacci hashing
 
 
@@ -51,8 +52,7 @@ def random_substrate(
         >>> random_substrate(200, excitatory=0.8, seed=0).shape
         (200, 200)
     """
-    if not isinstance(n, Integral) or n < 1:
-        raise ValueError(f"n must be a whole number of at least 1, got {n!r}")
+    n = whole_number("n", n)
     for name, share in ("density", density), ("excitatory", excitatory):
         if share is not None and non_negative(name, share) > 1:
             raise ValueError(f"{name} is a share, from 0 to 1; got {share}")
@@ -76,40 +76,79 @@ def rewired(matrix: Any, *, seed: int | np.random.Generator | None = None) -> An
     Each unit keeps its in-degree, its out-degree, its diagonal entry, and the signed weights that
     it sends (its column). No self-loop or repeated edge is made. Ten swaps are tried for each edge.
     Without a ``seed`` each call differs.
+
+    A symmetric pattern stays symmetric. If the weights are symmetric too, as those of gap junctions
+    are, they stay so: they are shuffled among all the connections, and not within each column.
     """
     edges, rng = to_edges(matrix), np.random.default_rng(seed)
-    senders, receivers, count, moved = edges.senders, edges.receivers, edges.weights.size, 0
-    # Swaps that are tried together get in each other's way, the more so the denser the pattern.
-    out_of, into = (np.square(np.bincount(end), dtype=float).sum() for end in (senders, receivers))
-    share = 0.05 / np.clip(out_of * into / max(count, 1) ** 3, 0.055, 1)
-    for _ in range(round(2 * _TRIES_PER_EDGE / share)):
-        order, pairs = rng.permutation(count), rng.binomial(count // 2, share)
-        senders, receivers = senders[order], receivers[order]
-        moved += _swap_receivers_(senders, receivers, pairs, edges.n)
-    if not moved:
-        warn_caller("no two edges could swap their receivers, so the pattern is as it was")
-    # The edges lie in random order, so a stable sort deals each sender's weights out afresh.
-    weights = np.empty(count)
-    weights[senders.argsort(kind="stable")] = edges.weights[edges.senders.argsort(kind="stable")]
+    reverse = edges.adjacency().T.tocsr()
+    undirected = np.array_equal(reverse.indices, edges.senders) and np.array_equal(
+        reverse.indptr, edges.adjacency().indptr
+    )
+    taken = edges.senders < edges.receivers if undirected else slice(None)
+    senders, receivers = _swapped(edges, taken, undirected, rng)
+    if undirected:
+        senders, receivers = np.append(senders, receivers), np.append(receivers, senders)
+    if undirected and np.allclose(reverse.data, edges.weights, rtol=_ROUNDING, atol=0):
+        weights = np.tile(rng.permutation(edges.weights[taken]), 2)
+    else:
+        # The edges lie in random order, so a stable sort deals each sender's weights out afresh.
+        weights, by_sender = np.empty(senders.size), edges.senders.argsort(kind="stable")
+        weights[senders.argsort(kind="stable")] = edges.weights[by_sender]
     null = to_edges(sparse.coo_array((weights, (receivers, senders)), shape=(edges.n, edges.n)))
     return from_edges(replace(null, diagonal=edges.diagonal), matrix)
 
 
-def _swap_receivers_(senders: np.ndarray, receivers: np.ndarray, pairs: int, n: int) -> int:
+def _swapped(
+    edges: Edges, taken: np.ndarray | slice, undirected: bool, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The senders and receivers of the edges ``taken``, after all swaps and in random order."""
+    # Swaps that are tried together get in each other's way, the more so the denser the pattern.
+    degrees = np.bincount(edges.senders), np.bincount(edges.receivers)
+    out_of, into = (np.square(degree, dtype=float).sum() for degree in degrees)
+    crowding = out_of * into / max(edges.weights.size, 1) ** 3
+    share_per_round = 0.05 / np.clip(crowding, 0.055, 1)
+    senders, receivers, moved = edges.senders[taken], edges.receivers[taken], 0
+    count = senders.size
+    for _ in range(round(2 * _TRIES_PER_EDGE / share_per_round)):
+        order, pairs = rng.permutation(count), rng.binomial(count // 2, share_per_round)
+        senders, receivers = senders[order], receivers[order]
+        if undirected:  # either end may be the one that is swapped
+            flip = rng.random(count) < 0.5
+            senders, receivers = np.where(flip, (receivers, senders), (senders, receivers))
+        moved += _swap_receivers_(senders, receivers, pairs, edges.n, undirected)
+    if not moved:
+        warn_caller("no two edges could swap their receivers, so the pattern is as it was")
+    return senders, receivers
+
+
+def _swap_receivers_(
+    senders: np.ndarray, receivers: np.ndarray, pairs: int, n: int, undirected: bool
+) -> int:
     """Try to swap edge k with edge k + ``pairs``, for each k below that. Returns how many did.
 
     A swap goes ahead if none of its two old and two new edges occurs again among all the old and
     new ones. A second call would then undo the first, so no pattern is favoured over another.
     """
-    rows = senders.astype(np.int64) * n
-    starts, ends = rows[: 2 * pairs].reshape(2, -1), receivers[: 2 * pairs].reshape(2, -1)
-    keys = np.append(starts + ends[::-1], rows + receivers)
-    # A hash above each edge's place, since a plain sort is several times as fast as argsort.
-    place = 2 ** keys.size.bit_length() - 1
-    keys = np.sort(keys * _SCRAMBLE & ~place | np.arange(keys.size))
-    twins = np.flatnonzero(np.diff(keys | place) == 0)
-    repeated = np.zeros(keys.size, bool)
-    repeated[keys[twins] & place] = repeated[keys[twins + 1] & place] = True
-    blocked = repeated[: 4 * pairs].reshape(4, -1).any(0) | (starts // n == ends[::-1]).any(0)
+
+    def keys_of(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        if undirected:
+            starts, ends = np.minimum(starts, ends), np.maximum(starts, ends)
+        return starts.astype(np.int64) * n + ends
+
+    starts, ends = senders[: 2 * pairs].reshape(2, -1), receivers[: 2 * pairs].reshape(2, -1)
+    repeated = _repeated(np.append(keys_of(starts, ends[::-1]), keys_of(senders, receivers)))
+    blocked = repeated[: 4 * pairs].reshape(4, -1).any(0) | (starts == ends[::-1]).any(0)
     ends[:] = np.where(blocked, ends, ends[::-1])
     return pairs - blocked.sum()
+
+
+def _repeated(keys: np.ndarray) -> np.ndarray:
+    """Whether each key occurs more than once, or, rarely, shares its hash with another."""
+    # A plain sort is several times as fast as argsort, so each key's index rides below its hash.
+    index_mask = 2 ** keys.size.bit_length() - 1
+    tagged = np.sort(keys * _SCRAMBLE & ~index_mask | np.arange(keys.size))
+    twins = np.flatnonzero(np.diff(tagged | index_mask) == 0)
+    repeated = np.zeros(keys.size, bool)
+    repeated[tagged[twins] & index_mask] = repeated[tagged[twins + 1] & index_mask] = True
+    return repeated

@@ -85,6 +85,32 @@ def test_every_pattern_with_those_degrees_is_as_likely():
     assert stats.chisquare(list(counts.values())).pvalue > 0.01
 
 
+@pytest.mark.parametrize("chances", [np.full((40, 40), 0.1), np.full((40, 40), 0.8), HUBS])
+def test_a_symmetric_network_stays_symmetric_with_its_degrees_and_weights(chances):
+    upper = np.triu(drawn(chances))
+    matrix = upper + upper.T * (1 + 1e-15)
+    null = rewired(matrix, seed=0)
+    assert np.array_equal(null, null.T) and not np.array_equal(null != 0, matrix != 0)
+    assert np.array_equal((null != 0).sum(0), (matrix != 0).sum(0))
+    assert np.array_equal(null.diagonal(), matrix.diagonal())
+    np.testing.assert_allclose(np.sort(null, None), np.sort(matrix, None))
+
+
+def test_a_symmetric_pattern_under_dales_law_keeps_both():
+    upper = np.triu(drawn(HUBS), 1)
+    matrix = abs(upper + upper.T) * np.resize([1, -1], len(upper))
+    null = rewired(matrix, seed=0)
+    assert np.array_equal(null != 0, null.T != 0) and not np.array_equal(null != 0, matrix != 0)
+    assert np.array_equal(np.sort(null, 0), np.sort(matrix, 0))
+
+
+def test_every_undirected_pattern_is_as_likely():
+    """Five units of degree 2 form a ring, in one of 4! / 2 ways."""
+    ring, rng = np.roll(np.eye(5), 1, 0), np.random.default_rng(0)
+    counts = Counter(rewired(ring + ring.T, seed=rng).tobytes() for _ in range(80))
+    assert len(counts) == 12 and stats.chisquare(list(counts.values())).pvalue > 0.01
+
+
 @pytest.mark.parametrize("degree", [3, 30, 50])
 def test_a_band_is_forgotten_however_dense(degree):
     band = sum(np.roll(np.eye(101), k, 0) for k in range(1, degree + 1))
