@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from itertools import pairwise
+from contextlib import suppress
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from .._matrix.edges import Edges
 from .._matrix.precision import PrecisionError
 from .._spectral.peak import find_peak
 
-_AIM, _LIMIT = 0.01, 0.05
+_AIM, _LIMIT = 0.01, 0.05  # how far from the gain the search aims to end, and how far it may
 _MAX_BETA = 256.0
+# What a β raises if the number type cannot hold its weights, or the solvers cannot follow them.
+_TOO_LARGE = PrecisionError, OverflowError, RuntimeError
 
 
 def beta_for_gain(
@@ -27,29 +29,21 @@ def beta_for_gain(
 
     The gain is continuous in β and its log is close to linear, though it may dip at first.
     """
+    from scipy.optimize import brentq  # slow to import, and seldom needed
+
     gains: dict[float, float] = {}
 
-    def measure(beta: float) -> None:
-        report(f"measuring the gain at beta={beta:.3g}")
-        gains[beta] = find_peak(build(beta), dynamics, inputs, outputs).gain
+    def miss(beta: float) -> float:
+        """The log of the gain over the wanted one. Within the aim it is 0, which ends a search."""
+        if beta not in gains:
+            report(f"measuring the gain at beta={beta:.3g}")
+            gains[beta] = find_peak(build(beta), dynamics, inputs, outputs).gain
+        ratio = gains[beta] / gain if gain else math.inf
+        return 0.0 if abs(ratio - 1) <= _AIM else math.log(max(ratio, 1e-300))
 
-    measure(0.0)
-    ceiling = _MAX_BETA  # becomes the lowest β that the number type cannot hold
-    for attempt in range(60):
-        if any(abs(reached - gain) <= _AIM * gain for reached in gains.values()):
-            break
-        beta = _between(gains, gain, bisect=attempt % 3 == 2)
-        if beta is None:
-            highest = max(gains)
-            if ceiling - highest < 0.1:
-                break
-            beta = min(max(1.0, 2 * highest), ceiling)
-            if beta == ceiling != _MAX_BETA:
-                beta = (highest + ceiling) / 2
-        try:
-            measure(beta)
-        except (PrecisionError, OverflowError, RuntimeError):
-            ceiling = min(beta, _MAX_BETA - 1)
+    if miss(0.0) and (bracket := _bracket(miss)):
+        with suppress(*_TOO_LARGE):
+            brentq(miss, *bracket, xtol=1e-6, maxiter=50, disp=False)
     beta = min(gains, key=lambda beta: abs(gains[beta] - gain))
     if abs(gains[beta] - gain) > _LIMIT * gain:
         low, high = min(gains.values()), max(gains.values())
@@ -60,11 +54,17 @@ def beta_for_gain(
     return beta
 
 
-def _between(gains: dict[float, float], gain: float, bisect: bool) -> float | None:
-    """A β inside the first interval whose ends have gains on either side of ``gain``."""
-    betas = sorted(gains)
-    for low, high in pairwise(betas):
-        if (gains[low] < gain) != (gains[high] < gain):
-            share = math.log(gain / gains[low]) / math.log(gains[high] / gains[low])
-            return low + (high - low) * (0.5 if bisect else share)
+def _bracket(miss: Callable[[float], float]) -> tuple[float, float] | None:
+    """Double β until ``miss`` changes its sign, and stay below any β that fails."""
+    low, failed = 0.0, math.inf
+    while low < _MAX_BETA and failed - low >= 0.1:
+        high = min(max(1.0, 2 * low), _MAX_BETA)
+        if high >= failed:
+            high = (low + failed) / 2
+        try:
+            if miss(low) * miss(high) <= 0:
+                return low, high
+            low = high
+        except _TOO_LARGE:
+            failed = high
     return None
