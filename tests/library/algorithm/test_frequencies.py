@@ -6,6 +6,7 @@ from margin_sweep import draw_oscillating, verdict
 from scipy import sparse
 
 from torch_dagger import dagger
+from torch_dagger._spectral import spectrum
 from torch_dagger.diagnostics import peak_gain, spectral_abscissa, w2_distance
 
 LEAKY = {"dynamics": "leaky", "frequencies": (2, 12)}
@@ -92,6 +93,16 @@ def test_a_large_network_needs_no_dense_solver(monkeypatch, margin):
     after = dagger(sparse.csr_array(dale(700, 0.05)), 6, margin=margin, **LEAKY).matrix
     assert np.linalg.eigvals(after.toarray()).real.max() == pytest.approx(1 - margin, abs=1e-6)
     assert spectral_abscissa(after) == pytest.approx(1 - margin, abs=1e-6)
+
+
+@pytest.mark.parametrize(("beta", "margin"), [(2, 0.03), (8, 0.85)])
+def test_a_complex_pair_is_followed_to_the_margin_in_a_few_solves(monkeypatch, beta, margin):
+    solves, solve = [], spectrum.rightmost_by_squaring
+    monkeypatch.setattr(spectrum, "rightmost_by_squaring", lambda *a: solves.append(a) or solve(*a))
+    values = np.linalg.eigvals(dagger(dale(300), beta, margin=margin, **LEAKY).matrix)
+    leader = values[values.real.argmax()]
+    assert leader.real == pytest.approx(1 - margin, abs=1e-8) and abs(leader.imag) > 1
+    assert 1 <= len(solves) <= 4
 
 
 @pytest.mark.parametrize("seed", range(20))
