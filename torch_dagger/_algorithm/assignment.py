@@ -1,4 +1,7 @@
-"""A sender for every unit, none used twice, at least cost. A unit on no ring takes itself."""
+"""The assignment problem: choose a sender for every unit, none of them twice, at the least cost.
+
+The chosen edges form disjoint rings. A unit may also stay off every ring, by choosing itself.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -6,28 +9,35 @@ from scipy.sparse.csgraph import dijkstra, min_weight_full_bipartite_matching
 
 # SciPy's exact solver takes time in n², so larger patterns go to an auction.
 _MOST_EXACT = 8000
-# In an auction a unit may overpay by this much, where links cost 1 or 2.
+# In an auction each bid raises a price by at least this much. Links cost 1 or 2, and a unit may end
+# up overpaying by as much.
 _LEAST_BID = 0.2
-# Its time grows with the range of the costs, so no unit is worth more than this.
-_MOST_IDLE = 8.0
-_ROUNDS = 400
+# An auction's time grows with the range of the costs, so that of staying off a ring is capped.
+_MOST_IDLE_COST = 8.0
+_ROUNDS = 400  # of bidding, before the prices are raised all at once
 
 
-def cheapest(costs: sparse.csr_array, idle: np.ndarray) -> np.ndarray:
-    """The unit before each unit in the cover of least cost, where one on no ring costs ``idle``."""
-    n = len(idle)
+def assign_senders(link_costs: sparse.csr_array, idle_costs: np.ndarray) -> np.ndarray:
+    """Each unit's sender, in the assignment of least total cost.
+
+    Unit i pays ``link_costs[i, j]`` to have j as its sender, and ``idle_costs[i]`` to have itself.
+    """
+    n = len(idle_costs)
     if n > _MOST_EXACT:
-        return _auction(narrow(costs + sparse.diags_array(np.minimum(idle, _MOST_IDLE))))
+        capped = sparse.diags_array(np.minimum(idle_costs, _MOST_IDLE_COST))
+        return _auction(with_int32_indices(link_costs + capped))
     # SciPy first looks for any full matching, by a search that takes exponential time on local
-    # patterns. Spare rows and columns, too dear to be used, make its greedy start a full one.
+    # patterns. So we add n spare rows and columns. They give that search a full matching at its
+    # first try, and cost too much to be part of the cheapest one.
     spare = sparse.eye_array(n, format="csr")
-    dear = 4 * n * idle.max() * spare
-    graph = sparse.block_array([[dear, costs + sparse.diags_array(idle)], [spare, dear]])
-    return min_weight_full_bipartite_matching(narrow(graph))[1][:n] - n
+    prohibitive = 4 * n * idle_costs.max() * spare
+    costs = link_costs + sparse.diags_array(idle_costs)
+    graph = sparse.block_array([[prohibitive, costs], [spare, prohibitive]])
+    return min_weight_full_bipartite_matching(with_int32_indices(graph))[1][:n] - n
 
 
-def narrow(graph: sparse.sparray) -> sparse.csr_array:
-    """With 32-bit indices, the only ones that SciPy 1.13's graph routines take."""
+def with_int32_indices(graph: sparse.sparray) -> sparse.csr_array:
+    """``graph`` with the only kind of indices that SciPy 1.13's graph routines take."""
     rows = graph.tocsr()
     index = (part.astype(np.int32, copy=False) for part in (rows.indices, rows.indptr))
     return sparse.csr_array((rows.data, *index), shape=rows.shape)
@@ -40,6 +50,7 @@ def _auction(costs: sparse.csr_array) -> np.ndarray:
     degrees, entries = np.diff(costs.indptr), costs.tocsc().tocoo()
     while True:
         for _ in range(_ROUNDS):
+            # What each bidder would pay for each of its columns, one bidder after another.
             counts = degrees[bidders]
             starts = counts.cumsum() - counts
             places = np.arange(counts.sum()) + np.repeat(costs.indptr[bidders] - starts, counts)
@@ -47,7 +58,8 @@ def _auction(costs: sparse.csr_array) -> np.ndarray:
             best = np.minimum.reduceat(offers, starts)
             chosen = np.flatnonzero(offers == np.repeat(best, counts))
             chosen = chosen[chosen.searchsorted(starts)]
-            offers[chosen] = best + n  # a row with no second choice outbids all others
+            # It bids what it saves over its second choice. Without one, it outbids all others.
+            offers[chosen] = best + n
             bids = np.minimum.reduceat(offers, starts) - best + _LEAST_BID
             wanted = costs.indices[places[chosen]]
             ousted, owners[wanted] = owners[wanted], bidders
@@ -72,8 +84,10 @@ def _distances_to_unsold(
     held[costs.row[own]], paid[costs.row[own]] = costs.col[own], offers[own]
     placed = held[costs.row] >= 0
     rows, columns = costs.row[placed], costs.col[placed]
+    # What a row would lose by moving from the column that it holds to another.
     regrets = np.maximum(offers[placed] - paid[rows] + _LEAST_BID, 0)
     starts = columns.searchsorted(np.arange(len(prices) + 1))
-    moves = narrow(sparse.csr_array((regrets, held[rows], starts), shape=costs.shape))
-    distances = dijkstra(moves, indices=np.flatnonzero(owners < 0), min_only=True)
+    moves = sparse.csr_array((regrets, held[rows], starts), shape=costs.shape)
+    unsold = np.flatnonzero(owners < 0)
+    distances = dijkstra(with_int32_indices(moves), indices=unsold, min_only=True)
     return np.minimum(distances, distances[np.isfinite(distances)].max())

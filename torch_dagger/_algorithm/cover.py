@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .._matrix.edges import Edges
-from .assignment import cheapest
+from .assignment import assign_senders
 
 Cover = Literal["long", "positive", "pairs"]
 
@@ -51,7 +51,7 @@ def find_pairs(mutual: sparse.csr_array) -> np.ndarray:
     """Each unit's partner along the edges of a symmetric pattern, or itself if it has none."""
     n = mutual.shape[0]
     partners = np.arange(n)
-    for ring in _rings(cheapest(mutual, np.full(n, 2.0))):
+    for ring in _rings(assign_senders(mutual, np.full(n, 2.0))):
         partners[ring[:-1:2]], partners[ring[1::2]] = ring[1::2], ring[:-1:2]
     return partners
 
@@ -61,7 +61,7 @@ def _pairs(positive: sparse.csr_array) -> sparse.csr_array:
     n = positive.shape[0]
     before, idle = find_pairs(positive.multiply(positive.T)), np.full(n, 2.0)
     single = before == np.arange(n)
-    return _links(np.where(single, cheapest(_among(positive, single), idle), before))
+    return _links(np.where(single, assign_senders(_among(positive, single), idle), before))
 
 
 def _sampled_cover(present: sparse.csr_array, positive: sparse.csr_array) -> np.ndarray:
@@ -80,25 +80,25 @@ def _sampled_cover(present: sparse.csr_array, positive: sparse.csr_array) -> np.
 def _cover(present: sparse.csr_array, positive: sparse.csr_array) -> np.ndarray:
     """The unit before each unit, in a cover of as many units as possible."""
     n = present.shape[0]
-    units, dear = np.arange(n), 2.0 * n + 2
+    units, prohibitive = np.arange(n), 2.0 * n + 2
     if ((present.sum(axis=0) == 0) | (present.sum(axis=1) == 0)).sum() > _MOST_DEAD_ENDS:
-        return cheapest(2 * present - 1 * positive, np.full(n, dear))
-    before = cheapest(positive, np.full(n, 2.0))
+        return assign_senders(2 * present - 1 * positive, np.full(n, prohibitive))
+    before = assign_senders(positive, np.full(n, 2.0))
     left = before == units
     if not left.any():
         return before
     limit = left.sum() + _MOST_STRANDED
     while left.sum() <= limit:
         # Cycles through the units that are left, which borrow as few of the others as they can.
-        mixed = cheapest(2 * present, np.where(left, dear, 1.0))
+        mixed = assign_senders(2 * present, np.where(left, prohibitive, 1.0))
         taken = mixed != units
         unmixed = _among(positive, ~taken)
-        before = cheapest(unmixed, np.full(n, 2.0))
+        before = assign_senders(unmixed, np.full(n, 2.0))
         stranded = (before == units) & ~taken & ~left
         if not stranded.any():
             return np.where(taken, mixed, before)
         left |= stranded
-    return cheapest(2 * present - _links(mixed) - unmixed, np.full(n, dear))
+    return assign_senders(2 * present - _links(mixed) - unmixed, np.full(n, prohibitive))
 
 
 def _links(before: np.ndarray) -> sparse.csr_array:

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg, spilu
 
 from .._support import warn_caller
-from .assignment import narrow
+from .assignment import with_int32_indices
 
 
 def solve_heights(laplacian: sparse.sparray, pull: np.ndarray) -> np.ndarray:
@@ -14,7 +14,7 @@ def solve_heights(laplacian: sparse.sparray, pull: np.ndarray) -> np.ndarray:
     heights, unfinished = cg(laplacian, pull, rtol=1e-10, maxiter=2000, M=scaling)
     if unfinished:
         factors = spilu(
-            narrow(laplacian).tocsc(),
+            with_int32_indices(laplacian).tocsc(),
             drop_tol=0,
             fill_factor=30,
             permc_spec="MMD_AT_PLUS_A",

@@ -1,11 +1,10 @@
 """Search for a better placement of the same magnitudes."""
 
 from collections.abc import Callable
-from numbers import Integral
 
 import numpy as np
 
-from .._support import choice
+from .._support import choice, whole_number
 from .placement import Placement
 from .refine_peak import refine_by_gradient
 from .refine_swap import refine_by_swaps
@@ -24,8 +23,8 @@ def check_refinement(refine: str | None, steps: int | None, n: int) -> None:
             raise ValueError("steps is the budget of a refinement; pass refine too, or drop it")
         return
     choice("refine", refine, REFINEMENTS)
-    if steps is not None and (not isinstance(steps, Integral) or steps < 0):
-        raise ValueError(f"steps must be a whole number of at least 0, got {steps!r}")
+    if steps is not None:
+        whole_number("steps", steps, least=0)
     if n > MAX_REFINED_UNITS:
         raise ValueError(
             f"refine works on dense matrices of at most {MAX_REFINED_UNITS:,} units, got {n:,}; "
@@ -44,5 +43,5 @@ def refine_ranking(
     """A ranking of the edges whose peak gain at the margin is at least that of ``ranking``."""
     if ranking.size < 2 or placement.magnitudes[0] == placement.magnitudes[-1] or steps == 0:
         return ranking
-    refined = REFINEMENTS[refine](placement, ranking, steps, rng, report)
+    refined = REFINEMENTS[refine](placement, ranking, steps and int(steps), rng, report)
     return refined if placement.gain(refined) > placement.gain(ranking) else ranking

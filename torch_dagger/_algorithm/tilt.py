@@ -69,7 +69,11 @@ def tilt_magnitudes(
 
 def sorted_w2(first: np.ndarray, second: np.ndarray) -> float:
     # SciPy's norm scales as it goes, so that huge weights do not overflow when squared.
-    return float(norm(first - second, check_finite=False)) / math.sqrt(first.size) if first.size else 0.0
+    return (
+        float(norm(first - second, check_finite=False)) / math.sqrt(first.size)
+        if first.size
+        else 0.0
+    )
 
 
 def beta_for_budget(magnitudes: np.ndarray, budget: float, tilt: str | Callable[..., Any]) -> float:

@@ -32,9 +32,9 @@ def warn_if_step_is_unstable(weight: Any, *, dt: float, tau: Any) -> None:
 
 def _diagnose(edges: Edges, dt: float, taus: np.ndarray) -> str | None:
     def update(step: float) -> Edges:
-        shares = step / taus
-        weights = shares[edges.receivers] * edges.weights
-        return replace(edges, weights=weights, diagonal=1 + shares * (edges.diagonal - 1))
+        dt_over_tau = step / taus
+        weights = dt_over_tau[edges.receivers] * edges.weights
+        return replace(edges, weights=weights, diagonal=1 + dt_over_tau * (edges.diagonal - 1))
 
     factor = spectral_bound(update(dt), discrete=True)
     if factor < 1 + 1e-6:  # Normalised rows can have an eigenvalue of 1, up to rounding.

@@ -71,22 +71,27 @@ def has_slope(activation: Callable[[Tensor], Tensor], state: Tensor) -> bool:
 
 
 class _Segment:
-    """Room for the states of a few steps, and for the slopes f′ and the noise in their gradient."""
+    """Room for the states of a few steps, and for the slopes f′ and noise that gradients need."""
 
     def __init__(self, loop: LeanLoop, steps: int, like: Tensor, *parameters: Tensor) -> None:
-        weights, self._weight_ih, self._bias, self._share = parameters
+        weights, self._weight_ih, self._bias, self._dt_over_tau = parameters
         self._loop, self.multiply = loop, multiplier(loop.graph, weights)
-        self.spread = loop.noise * (2 / self._share).sqrt()
-        # Two states give the slope of tanh, unless the step is so short that rounding hides it.
-        # Another device would have to be waited for to tell.
-        plain = type(loop.activation) is nn.Tanh and not is_hooked(loop.activation)
-        self.tanh = plain and like.is_cpu and bool(self._share.min() >= 0.01)
-        keeps_draws = bool(loop.noise) and self._share.requires_grad
-        affordable = _SEGMENT_BYTES // max(1, like.nbytes * (2 - self.tanh + keeps_draws))
+        self.noise_scale = loop.noise * (2 / self._dt_over_tau).sqrt()
+        # The slope of tanh follows from the states before and after a step, which saves storing it,
+        # unless the step is so short that rounding hides the change. To check for that on another
+        # device than the CPU would be to wait for it.
+        plain_tanh = type(loop.activation) is nn.Tanh and not is_hooked(loop.activation)
+        self.slope_from_states = (
+            plain_tanh and like.is_cpu and bool(self._dt_over_tau.min() >= 0.01)
+        )
+        keeps_draws = bool(loop.noise) and self._dt_over_tau.requires_grad
+        tensors_per_step = 1 + (not self.slope_from_states) + keeps_draws
+        affordable = _SEGMENT_BYTES // max(1, like.nbytes * tensors_per_step)
+        # With shorter segments than √(steps / 2), their first states would take the more memory.
         self.length = min(steps, max(affordable, 1 + math.isqrt(steps // 2)))
         self.states = like.new_empty(self.length + 1, *like.shape)
         self.draws = like.new_empty(self.length if keeps_draws else 1, *like.shape)
-        self._slopes = like.new_empty(1 if self.tanh else self.length, *like.shape)
+        self._slopes = like.new_empty(1 if self.slope_from_states else self.length, *like.shape)
 
     def run(self, first: Tensor, input: Tensor, with_grad: bool, with_slopes: bool) -> None:
         loop, states = self._loop, self.states
@@ -95,8 +100,8 @@ class _Segment:
             current = self.multiply(states[k]).add_(self._bias[:, None])
             current.index_add_(0, loop.inputs, self._weight_ih @ drive.T)
             if loop.noise:
-                current.addcmul_(self.spread, self.draws[k % len(self.draws)].normal_())
-            if self.tanh:
+                current.addcmul_(self.noise_scale, self.draws[k % len(self.draws)].normal_())
+            if self.slope_from_states:
                 target = current.tanh_()
             elif with_slopes:
                 with torch.enable_grad():
@@ -107,16 +112,16 @@ class _Segment:
                     target = loop.activation(current.T).T
                 if with_grad and target.requires_grad:
                     raise TrainedActivation
-            torch.lerp(states[k], target, self._share, out=states[k + 1])
+            torch.lerp(states[k], target, self._dt_over_tau, out=states[k + 1])
             if loop.silent is not None:
                 states[k + 1].masked_fill_(loop.silent, 0)
 
     def slope(self, k: int) -> Tensor:
         """f′ at step k, which the caller may overwrite."""
-        if not self.tanh:
+        if not self.slope_from_states:
             return self._slopes[k]
         before, after = self.states[k : k + 2]
-        target = torch.sub(after, before, out=self._slopes[0]).div_(self._share).add_(before)
+        target = torch.sub(after, before, out=self._slopes[0]).div_(self._dt_over_tau).add_(before)
         return target.square_().neg_().add_(1)
 
 
@@ -126,10 +131,11 @@ class _Run(torch.autograd.Function):
         state, input, *parameters = tensors
         steps, training = len(input), with_grad and any(ctx.needs_input_grad)
         segment = _Segment(loop, steps if training else 1, state, *parameters)
-        # Only a step without slopes can notice a trained activation, so the first is one.
-        watched = 0 if segment.tanh else 1
-        ctx.spans = list(pairwise(sorted({0, watched, *range(steps, 0, -segment.length)})))
-        keeps_last = training and steps > watched
+        # An activation that trains a tensor of its own is noticed only in a step that stores no
+        # slope. So the first step is a segment by itself, and is run without.
+        lone_steps = 0 if segment.slope_from_states else 1
+        ctx.spans = list(pairwise(sorted({0, lone_steps, *range(steps, 0, -segment.length)})))
+        keeps_last = training and steps > lone_steps
         ctx.loop, ctx.segment, ctx.rewinds = loop, segment if keeps_last else None, []
         firsts = state.new_empty(len(ctx.spans) if training else 0, *state.shape)
         rates = state.new_empty(steps, len(loop.outputs), state.shape[1])
@@ -144,26 +150,28 @@ class _Run(torch.autograd.Function):
         return rates, state.clone()
 
     @staticmethod
-    def backward(ctx: Any, by_rates: Tensor, by_last: Tensor) -> tuple:
+    def backward(ctx: Any, grad_rates: Tensor, grad_last: Tensor) -> tuple:
         if torch.is_grad_enabled():
             raise NotImplementedError(_FIRST_ORDER_ONLY)
-        with torch.autocast(by_last.device.type, enabled=False):
-            return None, None, *_gradients(ctx, by_rates, by_last)
+        with torch.autocast(grad_last.device.type, enabled=False):
+            return None, None, *_gradients(ctx, grad_rates, grad_last)
 
     @staticmethod
     def jvp(ctx: Any, *tangents: Any) -> None:
         raise NotImplementedError(_FIRST_ORDER_ONLY)
 
 
-def _gradients(ctx: Any, by_rates: Tensor, by_last: Tensor) -> tuple[Tensor, ...]:
+def _gradients(ctx: Any, grad_rates: Tensor, grad_last: Tensor) -> tuple[Tensor, ...]:
     loop, (firsts, input, *parameters) = ctx.loop, ctx.saved_tensors
-    _, weight_ih, _, share = parameters
-    by_state = by_last.clone(memory_format=torch.contiguous_format)
-    by_input, by_weights, by_weight_ih, by_bias = map(torch.zeros_like, (input, *parameters[:3]))
-    by_log_share = by_state.new_zeros(len(by_state), 1)
+    _, weight_ih, _, dt_over_tau = parameters
+    grad_state = grad_last.clone(memory_format=torch.contiguous_format)
+    grad_input, grad_weights, grad_weight_ih, grad_bias = map(
+        torch.zeros_like, (input, *parameters[:3])
+    )
+    grad_log_dt_over_tau = grad_state.new_zeros(len(grad_state), 1)
     # The segment gets overwritten, so a second backward pass starts from an empty one.
     left_over, ctx.segment = ctx.segment, None
-    segment = left_over or _Segment(loop, len(input), by_state, *parameters)
+    segment = left_over or _Segment(loop, len(input), grad_state, *parameters)
     for k, (start, stop) in reversed(list(enumerate(ctx.spans))):
         if not left_over or stop < len(input):
             resume = _bookmark(firsts.device)
@@ -172,23 +180,33 @@ def _gradients(ctx: Any, by_rates: Tensor, by_last: Tensor) -> tuple[Tensor, ...
             resume()
         for t in reversed(range(start, stop)):
             before, after = segment.states[t - start : t - start + 2]
-            by_state.index_add_(0, loop.outputs, by_rates[t])
+            grad_state.index_add_(0, loop.outputs, grad_rates[t])
             if loop.silent is not None:
-                by_state.masked_fill_(loop.silent, 0)
-            by_current = segment.slope(t - start).mul_(by_state).mul_(share)
-            by_drive = by_current.index_select(0, loop.inputs)
-            by_input[t] = by_drive.T @ weight_ih
-            by_weight_ih.addmm_(by_drive, input[t])
-            by_bias += by_current.sum(1)
+                grad_state.masked_fill_(loop.silent, 0)
+            grad_current = segment.slope(t - start).mul_(grad_state).mul_(dt_over_tau)
+            grad_drive = grad_current.index_select(0, loop.inputs)
+            grad_input[t] = grad_drive.T @ weight_ih
+            grad_weight_ih.addmm_(grad_drive, input[t])
+            grad_bias += grad_current.sum(1)
             if ctx.needs_input_grad[4]:
-                add_overlaps_(by_weights, by_current, before, loop.graph)
-            if share.requires_grad:  # A step goes as the share, and its noise as 1/√share.
-                terms = (after - before).mul_(by_state)
+                add_overlaps_(grad_weights, grad_current, before, loop.graph)
+            if dt_over_tau.requires_grad:
+                # A step is proportional to dt/τ, and the noise in its current to 1/√(dt/τ).
+                terms = (after - before).mul_(grad_state)
                 if loop.noise:
-                    terms.addcmul_(segment.draws[t - start].mul_(by_current), -segment.spread / 2)
-                by_log_share += terms.sum(1, keepdim=True)
-            by_state.mul_(1 - share).add_(segment.multiply(by_current, transpose=True))
-    return by_state, by_input, by_weights, by_weight_ih, by_bias, by_log_share / share
+                    terms.addcmul_(
+                        segment.draws[t - start].mul_(grad_current), -segment.noise_scale / 2
+                    )
+                grad_log_dt_over_tau += terms.sum(1, keepdim=True)
+            grad_state.mul_(1 - dt_over_tau).add_(segment.multiply(grad_current, transpose=True))
+    return (
+        grad_state,
+        grad_input,
+        grad_weights,
+        grad_weight_ih,
+        grad_bias,
+        grad_log_dt_over_tau / dt_over_tau,
+    )
 
 
 def _bookmark(device: torch.device) -> Callable[[], object]:

@@ -144,23 +144,23 @@ class RateModel(nn.Module):
         read: Callable[[Tensor], Tensor],
     ) -> tuple[Tensor, Tensor]:
         """``_run`` by autograd, given W h + U x + b and what to return of a state."""
-        share, rates = self._share(), []
-        if isinstance(share, Tensor):
-            share = share.to(state.dtype)
+        dt_over_tau, rates = self._dt_over_tau(), []
+        if isinstance(dt_over_tau, Tensor):
+            dt_over_tau = dt_over_tau.to(state.dtype)
         for drive in drives.unbind():
             current = currents(state, drive)
             if self.noise:
                 # Units first, as the sparse model's state lies in memory.
                 draws = torch.randn(state.shape[::-1], dtype=state.dtype, device=state.device)
-                current = current + self.noise * (2 / share) ** 0.5 * draws.t()
+                current = current + self.noise * (2 / dt_over_tau) ** 0.5 * draws.t()
             # Under autocast the state keeps its own precision, or small steps would be lost.
-            state = torch.lerp(state, self.activation(current).to(state.dtype), share)
+            state = torch.lerp(state, self.activation(current).to(state.dtype), dt_over_tau)
             if silent is not None:
                 state.masked_fill_(silent, 0)
             rates.append(read(state))
         return torch.stack(rates), state
 
-    def _share(self) -> Any:
+    def _dt_over_tau(self) -> Any:
         """dt/τ. A trained τ stays above dt, so that no step overshoots."""
         if "tau" in self._parameters and isinstance(self.tau, Tensor):
             return self.dt / self._at_least(_LEAST_TAU * self.dt, self.tau)

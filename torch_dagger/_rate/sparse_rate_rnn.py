@@ -11,6 +11,7 @@ from scipy import sparse
 from torch import Tensor, distributed, nn
 
 from .._matrix.pathway import checked_units, warn_of_unreached
+from .._support import warn_caller
 from .._support.eager import is_eager
 from .._support.optimizer_steps import watch_steps
 from .euler import warn_if_step_is_unstable
@@ -136,8 +137,8 @@ class SparseRateRNN(RateModel):
             factors = self.log_scale.to(dtype).clamp(-_MAX_LOG_SCALE, _MAX_LOG_SCALE).exp()
         return base * self._spread("pairs", factors)
 
-    def _share(self) -> Any:
-        return self._spread("cell_types", super()._share())
+    def _dt_over_tau(self) -> Any:
+        return self._spread("cell_types", super()._dt_over_tau())
 
     def _spread(self, groups: str, values: Tensor) -> Tensor:
         """From a value for each of the ``groups``, if there are any, to one for each member."""
@@ -166,11 +167,11 @@ class SparseRateRNN(RateModel):
         weights, weight_ih = self.edge_weights(), self.weight_ih
         bias = self._spread("cell_types", self.bias)
         if self._suits_lean_loop(state, len(drives)):
-            share = weights.new_ones(self.hidden_size).mul(self._share())[:, None]
+            dt_over_tau = weights.new_ones(self.hidden_size).mul(self._dt_over_tau())[:, None]
             mask = None if silent is None else silent.expand_as(state).T.contiguous().clone()
             loop = LeanLoop(graph, inputs, outputs, self.activation, self.noise, mask)
             try:
-                rates, last = loop(state.T, drives, weights, weight_ih, bias, share)
+                rates, last = loop(state.T, drives, weights, weight_ih, bias, dt_over_tau)
                 return rates.mT, last.T.contiguous()
             except TrainedActivation:
                 self._has_slope = False
@@ -257,10 +258,26 @@ class SparseRateRNN(RateModel):
 
 def _by_type(labels: Any, taus: np.ndarray, dt: float) -> tuple[np.ndarray, list[float]]:
     """The number of each unit's cell type, and each type's time constant."""
-    labels = np.array(labels.tolist() if hasattr(labels, "tolist") else labels)
+    labels = labels.tolist() if hasattr(labels, "tolist") else labels
+    missing = [k for k, label in enumerate(np.array(labels, object).flat) if _is_missing(label)]
+    labels = np.array(labels)
+    if missing:
+        message = (
+            f"cell_types is missing for {len(missing):,} of the units, first for unit "
+            f"{missing[0]}; give them a type, such as 'unknown' (in pandas, .fillna('unknown'))"
+        )
+        if labels.dtype.kind != "U":
+            raise ValueError(message)
+        warn_caller(f"{message}. For now they share one named 'nan'")  # as NumPy reads a NaN
     if labels.shape != taus.shape or labels.dtype.kind not in "USiub":
         raise ValueError(f"cell_types must be {len(taus)} names or integers, one for each unit")
     _, firsts, types = np.unique(labels, return_index=True, return_inverse=True)
     if (taus[firsts][types] != taus).any() or taus.min() < 0.999 * dt:
         raise ValueError(f"with cell_types, tau must be equal within a type, and at least dt={dt}")
     return types, taus[firsts].tolist()
+
+
+def _is_missing(label: Any) -> bool:
+    """Whether it is None, or NaN or one of pandas's blanks, which do not equal themselves."""
+    same = label == label
+    return label is None or not (isinstance(same, (bool, np.bool_)) and same)

@@ -45,7 +45,7 @@ class Mode:
         raise NotConverged
 
     def crossing(self, moving: Any, target: float) -> float:
-        """The t at which the eigenvalue of the block plus t·``moving`` has the real part ``target``."""
+        """The multiple of ``moving`` to add to the block, for a real part of ``target``."""
         vector = self._right
         for _ in range(_MAX_STEPS):
             image, change = _product(self._matrix, vector), _product(moving, vector)

@@ -103,7 +103,7 @@ class Spectrum:
         return self._bound(self._balanced(weights), tolerance, fresh=True)
 
     def crossing(self, weights: np.ndarray, moving: np.ndarray, target: float) -> float | None:
-        """Follow the rightmost eigenvalue of the last solve, which was of ``weights``, to ``target``.
+        """Follow the rightmost eigenvalue of ``weights``, which were solved last, to ``target``.
 
         Returns the multiple of ``moving`` to add to the weights, or ``None`` if the eigenvalue is
         lost on the way. Another may have overtaken it by then.

@@ -226,7 +226,7 @@ GOOD = random_substrate(8, 0.6, seed=0)
         (GOOD, {"tilt": lambda sizes, beta: 0 * sizes}, "above zero"),
         (GOOD, {"refine": "hard"}, "'swap', 'peak'"),
         (GOOD, {"steps": 3}, "pass refine too"),
-        (GOOD, {"refine": "peak", "steps": -1}, "whole number"),
+        (GOOD, {"refine": "peak", "steps": -1}, "at least 0"),
         (-sparse.eye_array(3000), {"refine": "peak"}, "at most 2,048 units"),
         (GOOD, {"generator": "seed"}, "generator must be"),
     ],

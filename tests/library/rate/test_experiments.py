@@ -5,6 +5,7 @@ import pickle
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from torch import nn
@@ -224,7 +225,9 @@ def test_a_trained_tau_stays_above_the_step_and_can_leave_it(any_loop, build):
     ("options", "message"),
     [
         ({"cell_types": NAMES[1:]}, "9 names"),
-        ({"cell_types": [None, *NAMES[1:]]}, "9 names"),
+        ({"cell_types": [None, *NAMES[1:]]}, "missing for 1 of the units, first for unit 0"),
+        ({"cell_types": pd.Series([*NAMES[1:], pd.NA], dtype=object)}, "missing.* unit 8"),
+        ({"cell_types": [*range(8), np.nan]}, "missing.* unit 8"),
         ({"cell_types": NAMES, "tau": np.arange(1, 10)}, "equal within"),
         ({"cell_types": NAMES, "tau": 0.4}, "at least dt"),
         ({"update": "add"}, "'additive'"),
@@ -340,3 +343,8 @@ def test_raw_counts_that_overflow_are_announced(any_loop, build):
 def test_a_result_in_place_of_its_matrix(build):
     with pytest.raises(TypeError, match=r"\.matrix"):
         build(dagger(MATRIX, dynamics="leaky"))
+
+
+def test_a_nan_among_names_is_a_type_of_its_own_with_a_warning():
+    with pytest.warns(UserWarning, match="missing for 2 of the units"):
+        assert len(sparse(cell_types=["a"] * 7 + [np.nan] * 2).bias) == 2
