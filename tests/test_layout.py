@@ -40,13 +40,13 @@ def test_imports_run_down_the_list():
     assert upward == []
 
 
-def test_only_the_inits_the_modules_and_three_helpers_import_torch():
+def test_only_the_inits_the_modules_and_a_few_helpers_import_torch():
     importers = {
         file.name if part_of(file) in ("_matrix", "_support") else part_of(file)
         for file, name in imports(LIBRARY, "torch_dagger")
         if name.split(".")[0] == "torch"
     }
-    helpers = {"torch_convert.py", "optimizer_steps.py", "eager.py"}
+    helpers = {"torch_convert.py", "optimizer_steps.py", "eager.py", "jacobian.py"}
     assert importers == {"_hold", "init", "_rate", *helpers}
 
 

@@ -61,3 +61,63 @@ def test_memory_curves_share_their_axes():
     for ax in axes:
         np.testing.assert_allclose(ax.lines[0].get_ydata(), 0.75 * 0.25 ** np.arange(3))
         assert len(ax.lines) == 2
+
+
+# a → b → d carries 6, a → c ⊣ d takes 2 of it away, and e is on no path.
+CIRCUIT = np.zeros((5, 5))
+CIRCUIT[[1, 2, 3, 3, 4], [0, 0, 1, 2, 3]] = 2, 1, 3, -2, 9
+PATHWAY = {"dynamics": "discrete", "inputs": [0], "outputs": [3]}
+NAMES = ["a", r"$\b_$", "c", "d", "e"]
+
+
+def ticks(axis):
+    return [label.get_text() for label in axis.get_ticklabels()]
+
+
+def test_each_arc_shows_an_edges_share_and_sign():
+    ax = plot.gain_shares(CIRCUIT, labels=NAMES, **PATHWAY)
+    names = ticks(ax.xaxis)
+    assert (names[0], names[-1], len(names)) == ("a", "d", 4)
+    arcs = {
+        tuple(names[round(x)] for x in line.get_xdata()[[0, -1]]): (
+            pytest.approx(line.get_linewidth()),
+            line.get_color(),
+            line.get_linestyle(),
+        )
+        for line in ax.lines
+    }
+    assert arcs == {
+        ("a", NAMES[1]): (4, "tab:red", "-"),
+        (NAMES[1], "d"): (4, "tab:red", "-"),
+        ("a", "c"): (4 / 3, "tab:blue", "-"),
+        ("c", "d"): (4 / 3, "tab:blue", "--"),
+    }
+    ax.figure.canvas.draw()  # which fails if a name is taken for a formula
+    assert "2 of 5 edges, with 75%" in plot.gain_shares(CIRCUIT, edges=2, **PATHWAY).get_title()
+
+
+def test_the_diagram_of_a_large_network_stays_readable():
+    ax = plot.gain_shares(1.01 * np.eye(200, k=-1), dynamics="discrete", inputs=[0], outputs=[199])
+    assert 80 < len(ticks(ax.xaxis)) <= 90
+
+
+def test_a_network_that_only_decays_has_no_diagram():
+    with pytest.raises(ValueError, match="no edge carries any gain"):
+        plot.gain_shares(0.01 * CIRCUIT, dynamics="leaky")
+    assert not plt.get_fignums()
+
+
+def test_the_curve_of_a_pathway_names_its_ends():
+    ax = plot.transient(CIRCUIT, range(4), labels=NAMES, **PATHWAY)
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), [0, 0, 4, 0])
+    assert [(text.get_text(), text.xy) for text in ax.texts] == [("from a\nto d", (2, 4))]
+
+
+def test_a_heat_map_names_its_units_in_order_and_the_strongest_of_many():
+    ax = plot.weights(CIRCUIT, order=[4, 3, 2, 1, 0], labels=NAMES)
+    assert ticks(ax.xaxis) == ticks(ax.yaxis) == NAMES[::-1]
+    ax.figure.canvas.draw()
+    large = np.eye(300, k=-1)
+    large[41, 157] = 5
+    ax = plot.weights(large, labels=[f"n{unit}" for unit in range(300)])
+    assert "n157" in ticks(ax.xaxis) and "n41" in ticks(ax.yaxis) and len(ticks(ax.xaxis)) <= 30

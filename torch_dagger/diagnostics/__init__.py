@@ -3,6 +3,7 @@
 Every function takes a NumPy array, a SciPy sparse matrix or a tensor, and leaves it alone.
 """
 
+from .._matrix.jacobian import jacobian
 from .._spectral.energy import Energy, evoked_energy
 from .._spectral.memory import Memory, memory
 from .._spectral.peak import Peak, peak_gain
@@ -28,6 +29,7 @@ __all__ = [
     "effective_rank",
     "evoked_energy",
     "gain_shares",
+    "jacobian",
     "kreiss_bound",
     "memory",
     "numerical_abscissa",

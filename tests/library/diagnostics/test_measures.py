@@ -3,6 +3,7 @@ import pytest
 import scipy.linalg
 import torch
 from scipy import sparse
+from scipy.stats import poisson
 
 from torch_dagger import dagger, diagnostics
 from torch_dagger.substrates import random_substrate
@@ -33,6 +34,24 @@ def test_the_default_curve_of_a_discrete_chain_covers_its_life():
     curve = diagnostics.transient_curve(2 * np.eye(4, k=-1), dynamics="discrete")
     np.testing.assert_allclose(curve.gains[:6], [1, 2, 4, 8, 0, 0])
     np.testing.assert_array_equal(curve.times, np.arange(13))
+
+
+@pytest.mark.parametrize("n", [12, 6000])
+@pytest.mark.parametrize("inputs", [[1], [1, 9, 10, 11]])
+def test_the_curve_of_a_pathway_along_a_chain(n, inputs):
+    chain = sparse.diags_array([2.0] * 8 + [0] * (n - 9), offsets=-1)
+    ends, times = {"inputs": inputs, "outputs": [4, 5]}, np.arange(6)
+    curve = diagnostics.transient_curve(chain, times, dynamics="discrete", **ends)
+    np.testing.assert_allclose(curve.gains, [0, 0, 0, 8, 16, 0])
+    curve = diagnostics.transient_curve(chain, times, dynamics="leaky", **ends)
+    exact = np.hypot(8 * poisson.pmf(3, times), 16 * poisson.pmf(4, times))
+    np.testing.assert_allclose(curve.gains, exact)
+
+
+def test_the_default_curve_of_a_pathway_runs_past_the_pathways_peak():
+    ends = {"inputs": [0], "outputs": [19]}
+    curve = diagnostics.transient_curve(0.5 * np.eye(20, k=-1), dynamics="discrete", **ends)
+    assert (curve.times[-1], curve.gains.max()) == (4 * 19, 0.5**19)
 
 
 def test_an_unstable_curve_overflows_to_infinity():
@@ -69,33 +88,12 @@ def test_w2_between_unequal_edge_counts_matches_repeated_samples():
     assert diagnostics.w2_distance(second, result.matrix) == pytest.approx(result.w2)
 
 
-def test_the_report_of_a_relay():
-    found = diagnostics.report([[0, 0], [5, 0]], dynamics="discrete")
-    assert (found.units, found.edges, found.margin, found.backward_fraction) == (2, 1, 1, 0)
-    assert (found.peak.gain, found.initial_growth, found.transient_rank) == pytest.approx((5, 5, 1))
-    for phrase in ("spectral radius", "at step 1", "enters most at units 0,", "at units 1."):
-        assert phrase in str(found)
-
-
-def test_the_report_of_an_unstable_matrix_has_no_peak():
-    found = diagnostics.report(2 * np.eye(2), dynamics="leaky")
-    assert (found.peak, found.margin, found.initial_growth) == (None, -1, 1)
-    assert "NOT stable" in str(found)
-
-
-def test_the_report_of_a_large_matrix_says_what_it_left_out():
-    found = diagnostics.report(
-        sparse.coo_array(([7.0], ([3], [5])), shape=(6000, 6000)), dynamics="discrete"
-    )
-    assert (found.peak.gain, found.initial_growth) == pytest.approx((7, 7))
-    assert found.effective_rank is None and "left out" in str(found)
-
-
 @pytest.mark.parametrize(
     ("call", "message"),
     [
         (lambda: diagnostics.transient_curve(JORDAN, [-1]), "times must be"),
         (lambda: diagnostics.transient_curve(JORDAN, [0.5], dynamics="discrete"), "count steps"),
+        (lambda: diagnostics.transient_curve(sparse.eye_array(6000)), "1,499 inputs or outputs"),
         (lambda: diagnostics.backward_fraction(JORDAN, [0, 0]), "each unit"),
         (lambda: diagnostics.w2_distance(JORDAN, np.eye(2)), "off the diagonal"),
         (lambda: diagnostics.effective_rank(sparse.eye_array(6000)), "at most 5,000 units"),

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+import scipy.linalg
+import torch
+from scipy import sparse
+from torch import nn
+
+from torch_dagger import DaggerRNN, diagnostics
+
+# a → b → c carries 6, and d → e carries 50.
+TWO_PATHS = sparse.coo_array(([2.0, 3.0, 50.0], ([1, 2, 4], [0, 1, 3])), shape=(5, 5))
+
+
+def test_the_report_of_a_relay():
+    found = diagnostics.report([[0, 0], [5, 0]], dynamics="discrete")
+    assert (found.units, found.edges, found.margin, found.backward_fraction) == (2, 1, 1, 0)
+    assert (found.peak.gain, found.initial_growth, found.transient_rank) == pytest.approx((5, 5, 1))
+    for phrase in ("spectral radius", "at step 1", "enters most at units 0,", "at units 1."):
+        assert phrase in str(found)
+
+
+def test_the_report_of_an_unstable_matrix_has_no_peak():
+    found = diagnostics.report(2 * np.eye(2), dynamics="leaky")
+    assert (found.peak, found.margin, found.initial_growth) == (None, -1, 1)
+    assert "NOT stable" in str(found)
+
+
+def test_the_report_of_a_large_matrix_says_what_it_left_out():
+    found = diagnostics.report(
+        sparse.coo_array(([7.0], ([3], [5])), shape=(6000, 6000)), dynamics="discrete"
+    )
+    assert (found.peak.gain, found.initial_growth) == pytest.approx((7, 7))
+    assert found.effective_rank is None and "left out" in str(found)
+
+
+def test_a_report_follows_a_pathway_and_names_its_units():
+    whole = diagnostics.report(TWO_PATHS, dynamics="discrete", labels=np.array(list("abcde")))
+    assert whole.peak.gain == pytest.approx(50) and "on the edges d -> e (1)." in str(whole)
+    found = diagnostics.report(
+        TWO_PATHS, dynamics="discrete", inputs=[0], outputs=[2], labels=list("abcde")
+    )
+    assert (found.peak.gain, found.transient_rank) == pytest.approx((6, 1))
+    assert (found.pathway, found.kreiss_bound) == ((1, 1), None)
+    np.testing.assert_allclose(found.shares.units, [1, 1, 0, 0, 0])
+    for phrase in ("enters most at units a,", "peaks most at units c.", "units a (1), b (1),"):
+        assert phrase in str(found)
+
+
+def test_a_report_names_a_tie_and_does_not_warn_of_it():
+    twins = scipy.linalg.block_diag(*[[[0, 0], [5, 0]]] * 2)
+    assert "two input directions tie" in str(diagnostics.report(twins, dynamics="discrete"))
+
+
+@pytest.mark.parametrize(("labels", "message"), [("abcde", "got a str"), (["a"], "the 5 units")])
+def test_labels_must_name_every_unit(labels, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        diagnostics.report(TWO_PATHS, labels=labels)
+
+
+def test_a_gated_cell_is_told_from_its_blocks():
+    gru = nn.GRU(1, 2, bias=False)
+    gru.weight_hh_l0.data = torch.tensor([[0, 0], [0, 0]] * 2 + [[0, 0], [10.0, 0]])
+    # With its gates half open, a step is h ← h / 2 + W h / 4.
+    powers = [np.linalg.matrix_power([[0.5, 0], [2.5, 0.5]], k) for k in range(5)]
+    for module in (gru, DaggerRNN(gru, initialize=False)):
+        found = diagnostics.report(module)
+        assert found.peak.gain == pytest.approx(np.linalg.norm(powers, 2, axis=(1, 2)).max())
+        assert (found.spectral_bound, found.block_gain) == pytest.approx((0.5, 10))
+        assert str(found).startswith("GRU, by its Jacobian") and "block gain" in str(found)
+    assert "one block" in str(diagnostics.report(gru.weight_hh_l0[4:], dynamics="discrete"))
+    assert "block" not in str(diagnostics.report(nn.RNN(1, 2, bias=False)))
