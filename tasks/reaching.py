@@ -132,7 +132,8 @@ class Reacher(TaskModule):
         return self._features(states, noise) @ self.weight
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        return torch.optim.SGD([self.weight], lr=1)
+        # It moves nothing. With it Lightning counts steps, as max_steps and checkpoints need.
+        return torch.optim.SGD([self.weight], lr=0)
 
     def on_train_epoch_start(self) -> None:
         self._moments = 0.0
@@ -143,12 +144,12 @@ class Reacher(TaskModule):
             features = self._features(states, noise)
         rows = torch.cat([features, targets], dim=2).flatten(0, 1).cpu().double()
         size = len(self.weight)
-        self._moments = self._moments + rows[:, :size].T @ rows
-        best = self._moments[:, :size].pinverse() @ self._moments[:, size:]
-        best = best.to(self.weight.dtype).to(self.device)
-        self._log_train_loss(nn.functional.mse_loss(features @ best, targets), len(states))
-        # A unit step down this loss lands on the least-squares readout of the epoch so far.
-        return (self.weight - best).square().sum() / 2
+        self._moments = self._moments + self._summed_over_processes(rows[:, :size].T @ rows)
+        with torch.no_grad():  # The least-squares readout of the epoch so far.
+            self.weight.copy_(self._moments[:, :size].pinverse() @ self._moments[:, size:])
+        loss = nn.functional.mse_loss(features @ self.weight, targets)
+        self._log_train_loss(loss, len(states))
+        return loss
 
     def validation_step(self, batch: list[Tensor], batch_index: int) -> None:
         self._scored.append((self(*batch[:2]).flatten(0, 1), batch[2].flatten(0, 1)))
@@ -167,6 +168,11 @@ class Reacher(TaskModule):
 
     def on_test_epoch_end(self) -> None:
         self._log_scores("test")
+
+    def _summed_over_processes(self, moments: Tensor) -> Tensor:
+        if self.trainer.world_size == 1:
+            return moments
+        return self.trainer.strategy.reduce(moments.to(self.device), reduce_op="sum").cpu()
 
     def _features(self, states: Tensor, noise: Tensor | float) -> Tensor:
         return nn.functional.pad(self.activity(states) + noise, (0, 1), value=1.0)

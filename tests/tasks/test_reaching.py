@@ -14,9 +14,11 @@ from torch_dagger_tasks.reaching import Reacher, ReachingTrials, motor_substrate
 PAIR = np.array([[0.0, -6.0], [1.5, 0.0]])
 
 
-def trainer():
+def trainer(**options):
     quiet = {"logger": False, "enable_progress_bar": False, "enable_model_summary": False}
-    return pl.Trainer(accelerator="cpu", max_epochs=1, enable_checkpointing=False, **quiet)
+    return pl.Trainer(
+        accelerator="cpu", max_epochs=1, enable_checkpointing=False, **quiet, **options
+    )
 
 
 def fitted(reacher, **options):
@@ -50,6 +52,14 @@ def test_one_epoch_gives_least_squares_and_its_r2(batch_size):
     error = np.square(seen @ weight - wanted).mean(axis=0)
     assert scores["test_r2"] == pytest.approx(1 - error.sum() / wanted.var(0).sum(), abs=1e-4)
     assert scores["test_median_r2"] == pytest.approx(1 - np.median(error / wanted.var(0)), abs=1e-4)
+
+
+@pytest.mark.parametrize("options", [{"gradient_clip_val": 1e-3}, {"accumulate_grad_batches": 4}])
+def test_the_solve_is_not_a_gradient_step(options):
+    plain, other = Reacher(PAIR), Reacher(PAIR)
+    fitted(plain, batch_size=30)
+    trainer(**options).fit(other, ReachingTrials(other, batch_size=30))
+    assert plain.weight.any() and torch.equal(other.weight, plain.weight)
 
 
 def test_a_checkpoint_holds_the_network_the_targets_and_the_readout(tmp_path):
