@@ -4,9 +4,10 @@ import numpy as np
 import scipy.linalg
 import torch
 
+from torch_dagger._support import positive, whole_number
 from torch_dagger.diagnostics import peak_gain
 
-from ._substrate import Substrate, require_positive
+from ._substrate import Substrate
 
 
 def grad_adam(
@@ -18,7 +19,9 @@ def grad_adam(
     relative to the root mean square magnitude. The first start is the substrate, the others
     shuffle its magnitudes, and the one with the highest peak gain after the rescale is returned.
     """
-    require_positive(steps=steps, restarts=restarts, learning_rate=learning_rate)
+    whole_number("steps", steps)
+    whole_number("restarts", restarts)
+    positive("learning_rate", learning_rate)
     rng = np.random.default_rng(substrate.seed)
     starts = [substrate.magnitudes]
     starts += [rng.permutation(substrate.magnitudes) for _ in range(restarts - 1)]

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from ._substrate import Substrate, require_positive
+from torch_dagger._support import positive, whole_number
+
+from ._substrate import Substrate
 
 
 def greedy_soc(
@@ -13,7 +15,9 @@ def greedy_soc(
     Each step draws ``candidates`` Gaussian perturbations of the magnitudes, with a deviation of
     ``step_size`` times their root mean square, and moves to the best one if it is an improvement.
     """
-    require_positive(steps=steps, candidates=candidates, step_size=step_size)
+    whole_number("steps", steps)
+    whole_number("candidates", candidates)
+    positive("step_size", step_size)
     rng = np.random.default_rng(substrate.seed)
     deviation = step_size * substrate.typical_magnitude
     best, lowest = substrate.magnitudes, substrate.bound(substrate.start)

@@ -5,7 +5,9 @@ import warnings
 import numpy as np
 import scipy.linalg
 
-from ._substrate import Substrate, require_positive
+from torch_dagger._support import positive, whole_number
+
+from ._substrate import Substrate
 
 _INHIBITION = 3.0
 _INHIBITORY_DENSITY = 0.4
@@ -26,7 +28,10 @@ def rewiring_soc(
     abscissa until the true one is at most ``abscissa``. If ``steps`` steps do not get there, the
     most stable matrix seen is rescaled instead, with a warning.
     """
-    require_positive(radius=radius, abscissa=abscissa, learning_rate=learning_rate, steps=steps)
+    positive("radius", radius)
+    positive("abscissa", abscissa)
+    positive("learning_rate", learning_rate)
+    whole_number("steps", steps)
     if substrate.discrete:
         raise ValueError("rewiring-soc is defined in continuous time only; try greedy-soc")
     diagonal = np.diag(np.diag(substrate.given))

@@ -3,7 +3,9 @@
 import numpy as np
 import scipy.linalg
 
-from ._substrate import Substrate, require_positive
+from torch_dagger._support import positive
+
+from ._substrate import Substrate
 
 
 def schur(substrate: Substrate, *, feedforward: float = 2.0) -> np.ndarray:
@@ -29,7 +31,7 @@ def schur_projected(substrate: Substrate, *, feedforward: float = 2.0) -> np.nda
 
 
 def _amplified(matrix: np.ndarray, feedforward: float) -> np.ndarray:
-    require_positive(feedforward=feedforward)
+    positive("feedforward", feedforward)
     form, basis = scipy.linalg.schur(matrix)
     couplings = np.triu(form, 1)
     # The upper corner of a 2 × 2 block belongs to its pair of complex eigenvalues.

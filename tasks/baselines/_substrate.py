@@ -67,11 +67,5 @@ class Substrate:
         return rescale_only(matrix, dynamics=self.dynamics, margin=self.margin).matrix
 
 
-def require_positive(**options: float) -> None:
-    for name, value in options.items():
-        if not 0 < value < np.inf:
-            raise ValueError(f"{name} must be positive and finite, got {value!r}")
-
-
 def _root_mean_square(values: np.ndarray) -> float:
     return float(np.sqrt(np.mean(values**2)))

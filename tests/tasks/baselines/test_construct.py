@@ -128,7 +128,7 @@ def test_the_smoothed_gradient_matches_two_lyapunov_solves():
     [
         ("soc", A, {}, ValueError, "greedy-soc.*rewiring-soc"),
         ("greedy-soc", A, {"beta": 2}, TypeError, "options are: steps"),
-        ("greedy-soc", A, {"steps": 0}, ValueError, "steps must be positive"),
+        ("greedy-soc", A, {"steps": 0}, ValueError, "steps must be at least 1"),
         ("grad-adam", -np.eye(3), {}, ValueError, "no edge"),
         ("schur", A, {"feedforward": 1000}, RuntimeError, "smaller feedforward"),
         ("nilpotent", np.ones((3, 3)) - 2 * np.eye(3), {}, ValueError, "at most 0.5"),
