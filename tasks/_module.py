@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from ._lightning import pl, warn_if_imported_too_late
-from ._plain import plain, reading_numpy_values
+from ._plain import plain, reading_numpy_values, with_plain_numbers, with_real_arrays
 
 #: True while a module is being built only to have its weights overwritten.
 RESTORING = ContextVar("restoring", default=False)
@@ -18,7 +18,6 @@ RESTORING = ContextVar("restoring", default=False)
 # Lightning's own kind of class method, which refuses a call on an instance.
 _classmethod: Any = getattr(pl.utilities.model_helpers, "_restricted_classmethod", classmethod)
 _LOADING_ARGUMENTS = ("checkpoint_path", "map_location", "hparams_file", "strict", "weights_only")
-_SETTINGS = ("hyper_parameters", "optimizer_states", "lr_schedulers")
 
 
 @contextmanager
@@ -33,7 +32,8 @@ def restoring() -> Iterator[None]:
 class CheckpointIO(pl.plugins.TorchCheckpointIO):
     def load_checkpoint(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
         with reading_numpy_values():
-            return _with_plain_settings(super().load_checkpoint(*args, **kwargs))
+            checkpoint = super().load_checkpoint(*args, **kwargs)
+        return _with_plain_settings(with_real_arrays(checkpoint))
 
 
 class TaskModule(pl.LightningModule):
@@ -41,6 +41,7 @@ class TaskModule(pl.LightningModule):
     _DEFINING: tuple[str, ...] = ()
     _loss_sum: Tensor | float = 0.0
     _loss_count = 0
+    _lifted_limits: tuple[Any, ...] | None = None
     _hparams_initial: Any
 
     def __init__(self) -> None:
@@ -62,6 +63,7 @@ class TaskModule(pl.LightningModule):
         return model.to(place) if moved else model
 
     def setup(self, stage: str) -> None:
+        self._lifted_limits = None
         strategy = self.trainer.strategy
         if type(strategy.checkpoint_io) is pl.plugins.TorchCheckpointIO:
             strategy.checkpoint_io = CheckpointIO()
@@ -70,6 +72,7 @@ class TaskModule(pl.LightningModule):
         _with_plain_settings(checkpoint)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint.update(_with_plain_settings(with_real_arrays(checkpoint)))
         stored = checkpoint.get("hyper_parameters", {})
         changed = [
             name
@@ -84,9 +87,17 @@ class TaskModule(pl.LightningModule):
             )
 
     def on_train_batch_end(self, outputs: Any, batch: Any, batch_idx: int) -> None:
-        # Lightning validates when asked to stop, but not when max_steps ends an epoch early.
-        if self.global_step == self.trainer.max_steps:
-            self.trainer.should_stop = True
+        # Lightning validates when it is asked to stop, but not when max_steps ends an epoch early,
+        # nor in an epoch that it would skip, nor before min_epochs or min_steps.
+        trainer: Any = self.trainer
+        if self.global_step == trainer.max_steps and self._lifted_limits is None:
+            trainer.should_stop = True
+            self._lifted_limits = _swap_limits(trainer, (1, 0, None))
+
+    def on_train_end(self) -> None:
+        if self._lifted_limits is not None:
+            _swap_limits(self.trainer, self._lifted_limits)
+        self._lifted_limits = None
 
     def on_train_epoch_end(self) -> None:
         if self._loss_count:
@@ -98,15 +109,28 @@ class TaskModule(pl.LightningModule):
         self._loss_count += examples
         # Logging is a fair share of a small model's step, so skip the steps no logger will write.
         if (self.global_step + 1) % max(self.trainer.log_every_n_steps, 1) == 0:  # type: ignore[attr-defined]
-            self.log("train_loss", loss, prog_bar=True)
+            self.log("train_loss_step", loss)
+            # For the progress bar and for callbacks. A logger gets only the epoch's mean under it.
+            self.log("train_loss", loss, prog_bar=True, logger=False)
 
     def _make_hparams_plain(self) -> None:
         self.hparams.update(plain(self.hparams))
         self._hparams_initial.update(plain(self._hparams_initial))
 
 
+def _swap_limits(trainer: Any, limits: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Set check_val_every_n_epoch, min_epochs and min_steps, and return what they were."""
+    loop = trainer.fit_loop
+    before = trainer.check_val_every_n_epoch, loop.min_epochs, loop.epoch_loop.min_steps
+    trainer.check_val_every_n_epoch, loop.min_epochs, loop.epoch_loop.min_steps = limits
+    return before
+
+
 def _with_plain_settings(checkpoint: dict[str, Any]) -> dict[str, Any]:
-    checkpoint.update({key: plain(checkpoint[key]) for key in _SETTINGS if key in checkpoint})
+    if "hyper_parameters" in checkpoint:
+        checkpoint["hyper_parameters"] = plain(checkpoint["hyper_parameters"])
+    for key in checkpoint.keys() & {"optimizer_states", "lr_schedulers"}:
+        checkpoint[key] = with_plain_numbers(checkpoint[key])
     return checkpoint
 
 

@@ -2,9 +2,9 @@
 
 import math
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps, rc_context
@@ -12,120 +12,146 @@ from matplotlib.figure import Figure
 
 from torch_dagger._support import atomic_path
 
-from .._store import Store, write_json
-from ._runs import Entry, Rates, meets, merit
-from ._schedule import best_rates, final_runs, tuning_runs
-from ._sweep import FORMAT_VERSION
+from .._store import write_json
+from ._runs import Rates, Trial, merit
+from ._search import Cell
 
-Cell = dict[str, Any]
-
-_HEADINGS = {"accuracy": "accuracy ↑", "mse": "MSE ↓", "bits": "bits ↓"}
+RESULTS_VERSION = 1
+_HEADINGS = {"accuracy": "accuracy ↑", "mse": "MSE ↓", "bits": "bits ↓", "loss": "loss ↓"}
+_TRIVIAL = "trivial predictor"
 _PANELS_ACROSS = 4
 
 
-def write_report(entries: list[Entry], store: Store, seeds: int) -> str:
-    """Write results.json, results.md and a curves-N.png for each table. Return the Markdown."""
-    cells = [_summarise(entry, store, seeds) for entry in entries]
-    write_json(store.folder / "results.json", {"version": FORMAT_VERSION, "cells": cells})
-    minutes = sum(cell["cpu_seconds"] for cell in cells) / 60
-    parts = [
-        f"Test figures, as mean ± standard deviation over seeds ({seeds}), at the rate that did "
-        f"best on validation data with another seed. CPU time: {minutes:.1f} minutes."
-    ]
-    if any(cell["criterion"] is not None for cell in cells):
-        parts.append(
-            "After a figure: how many seeds met the column's criterion on validation data, and "
-            "the median number of updates that those took."
-        )
-    for number, table in enumerate(_distinct(cells, "table"), start=1):
-        own = [cell for cell in cells if cell["table"] == table]
-        parts += [f"## {_escaped(table)}", markdown_table(own)]
-        parts += ["Chosen rates:", _grid(own, _rates_text)]
-        _draw_curves(own, table, store.folder / f"curves-{number}.png")
-    text = "\n\n".join(parts) + "\n"
-    with atomic_path(store.folder / "results.md") as scratch:
-        scratch.write_text(text, encoding="utf-8")
-    return text
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """What ``compare`` found. It prints as a table, and ``comparison["name"]`` is one model's cell.
 
+    Attributes:
+        cells: A dict for each model, as in results.json. "tests" has each seed's figure, or None
+            where it diverged. "rate" and "settings" are what was chosen, and "tuning" has each
+            trial's learning rate and validation figure.
+        split: The data that the figures are from: "test" or "val".
+    """
 
-def _summarise(entry: Entry, store: Store, seeds: int) -> Cell:
-    tuning = [store.load(run.name) for run in tuning_runs(entry)]
-    rates = best_rates(entry, store)
-    finals = [store.load(run.name) for run in final_runs(entry, store, seeds)]
-    return {
-        "table": entry.table,
-        "row": entry.row,
-        "column": entry.column,
-        "metric": tuning[0]["metric"],
-        "tuning": [
-            [tried.rate, None if result["diverged"] else result["curve"][-1][1]]
-            for tried, result in zip(entry.rates, tuning, strict=True)
-        ],
-        "tuning_recurrent_rates": [tried.recurrent for tried in entry.rates],
-        "rate": rates and rates.rate,
-        "recurrent_rate": rates and rates.recurrent,
-        "criterion": entry.criterion,
-        "reached": [_reached(result, entry.criterion) for result in finals],
-        "tests": [None if result["diverged"] else result["test"] for result in finals],
-        "curve": _median_curve([result["curve"] for result in finals if not result["diverged"]]),
-        "cpu_seconds": round(sum(result["cpu_seconds"] for result in tuning + finals), 2),
-    }
+    cells: list[Cell]
+    split: str = "test"
 
+    def __getitem__(self, name: str) -> Cell:
+        return {cell["row"]: cell for cell in self.cells}[name]
 
-def _reached(result: dict[str, Any], criterion: float | None) -> int | None:
-    """The first check at which a run met the criterion."""
-    good = (step for step, value, _ in result["curve"] if meets(result["metric"], value, criterion))
-    return None if result["diverged"] else next(good, None)
+    def __repr__(self) -> str:
+        parts = []
+        for table, cells in self._tables():
+            parts += [f"## {_escaped(table)}"] * bool(table) + [markdown_table(cells)]
+            if len(_distinct(cells, "column")) > 1:
+                parts += ["Chosen learning rates:", _markdown(_grid(cells, _choice))]
+        return "\n\n".join([*parts, self._legend()]) + "\n"
 
+    def plot(self) -> Figure:
+        """The validation curves, as a Matplotlib figure."""
+        return _draw_curves(self.cells, "")
 
-def _median_curve(curves: list[Any]) -> list[tuple[int, float]]:
-    points = np.median(curves, axis=0) if curves else np.empty((0, 3))
-    return [(int(step), float(f"{value:.4g}")) for step, value, _ in points]
+    def _repr_markdown_(self) -> str:
+        return repr(self)
 
+    def _write(self, folder: Path) -> None:
+        write_json(folder / "results.json", {"version": RESULTS_VERSION, "cells": self.cells})
+        with atomic_path(folder / "results.md") as scratch:
+            scratch.write_text(repr(self), encoding="utf-8")
+        for number, (table, cells) in enumerate(self._tables(), start=1):
+            with atomic_path(folder / f"curves-{number}.png") as scratch:
+                _draw_curves(cells, table).savefig(scratch, dpi=100)
 
-def _rates_text(cell: Cell) -> str:
-    return str(Rates(cell["rate"], cell["recurrent_rate"])) if cell["rate"] else "none"
+    def _tables(self) -> Iterator[tuple[str, list[Cell]]]:
+        for table in _distinct(self.cells, "table"):
+            yield table, [cell for cell in self.cells if cell["table"] == table]
+
+    def _legend(self) -> str:
+        seeds = max(len(cell["tests"]) for cell in self.cells)
+        split = "Test" if self.split == "test" else "Validation"
+        lines = [f"{split} figures, as mean ± standard deviation over seeds ({seeds})."]
+        if any(cell["tuning"] for cell in self.cells):
+            lines.append("The settings did best on validation data, with another seed.")
+        if any(cell["at_edge"] for cell in self.cells):
+            lines.append("† The best learning rate was the lowest or highest tried: try further.")
+        if any(cell["criterion"] is not None for cell in self.cells):
+            lines.append(
+                "After a figure: how many seeds met the column's criterion on validation data, and "
+                "the median number of updates that those took."
+            )
+        minutes = sum(cell["cpu_seconds"] for cell in self.cells) / 60
+        return "\n".join([*lines, f"CPU time: {minutes:.1f} minutes."])
 
 
 def markdown_table(cells: list[Cell]) -> str:
     """The best mean of each column is bold, unless one of its runs diverged."""
-
-    def standing(cell: Cell) -> float:
-        if not cell["tests"] or None in cell["tests"]:
-            return -math.inf
-        return merit(cell["metric"], round(statistics.fmean(cell["tests"]), _digits(cell)))
+    columns = {cell["column"]: cell for cell in cells}
 
     def text(cell: Cell) -> str:
-        tests, seeds = [test for test in cell["tests"] if test is not None], len(cell["tests"])
-        if not tests:
-            return "diverged"
-        figure = f"{statistics.fmean(tests):.{_digits(cell)}f}"
-        if len(tests) > 1:
-            figure += f" ± {statistics.stdev(tests):.{_digits(cell)}f}"
-        if cell.get("criterion") is not None:
-            updates = [step for step in cell["reached"] if step is not None]
-            figure += f"; {len(updates)}/{seeds}"
-            figure += f" at {statistics.median(updates):g}" if updates else ""
-        if lost := seeds - len(tests):
-            return f"{figure} ({lost} of {seeds} diverged)"
-        best = max(standing(other) for other in cells if other["column"] == cell["column"])
-        return f"**{figure}**" if standing(cell) == best else figure
+        best = max(_standing(other) for other in cells if other["column"] == cell["column"])
+        figure = f"**{_figure(cell)}**" if _standing(cell) == best > -math.inf else _figure(cell)
+        return figure + " †" * cell["at_edge"]
 
-    return _grid(cells, text, with_metric=True)
-
-
-def _digits(cell: Cell) -> int:
-    return 4 if cell["metric"] == "mse" else 3
+    lines = _grid(cells, text)
+    lines[0][1:] = [
+        ", ".join(filter(None, [_escaped(name), _HEADINGS[cell["metric"]]]))
+        for name, cell in columns.items()
+    ]
+    if len(columns) == 1:
+        for line, choice in zip(lines, ["learning rate", *map(_choice, cells)], strict=True):
+            line.append(choice)
+    if any(cell["trivial"] is not None for cell in cells):
+        figures = [_number(cell, cell["trivial"]) for cell in columns.values()]
+        lines.append([_TRIVIAL, *figures] + [""] * (len(columns) == 1))
+    return _markdown(lines)
 
 
-def _grid(cells: list[Cell], text: Callable[[Cell], str], *, with_metric: bool = False) -> str:
-    metrics = {cell["column"]: f", {_HEADINGS[cell['metric']]}" * with_metric for cell in cells}
+def _standing(cell: Cell) -> float:
+    if not cell["tests"] or None in cell["tests"]:
+        return -math.inf
+    return merit(cell["metric"], float(_number(cell, statistics.fmean(cell["tests"]))))
+
+
+def _figure(cell: Cell) -> str:
+    tests, seeds = [test for test in cell["tests"] if test is not None], len(cell["tests"])
+    if not tests:
+        return "diverged"
+    figure = _number(cell, statistics.fmean(tests))
+    if len(tests) > 1:
+        figure += f" ± {_number(cell, statistics.stdev(tests))}"
+    if cell["criterion"] is not None:
+        updates = [step for step in cell["reached"] if step is not None]
+        figure += f"; {len(updates)}/{seeds}"
+        figure += f" at {statistics.median(updates):g}" if updates else ""
+    lost = seeds - len(tests)
+    return f"{figure} ({lost} of {seeds} diverged)" if lost else figure
+
+
+def _number(cell: Cell, value: float | None) -> str:
+    return "–" if value is None else f"{value:.{4 if cell['metric'] in ('mse', 'loss') else 3}f}"
+
+
+def _choice(cell: Cell) -> str:
+    if cell["settings"] is None:
+        return "none"
+    trial = Trial(Rates(cell["rate"], cell["recurrent_rate"]), cell["settings"])
+    return _escaped(str(trial).replace("_", " "))
+
+
+def _grid(cells: list[Cell], text: Callable[[Cell], str]) -> list[list[str]]:
+    columns = _distinct(cells, "column")
     texts = {(cell["row"], cell["column"]): text(cell) for cell in cells}
-    lines = [["", *(_escaped(column) + metric for column, metric in metrics.items())]]
-    lines.append(["---"] * len(lines[0]))
-    for row in _distinct(cells, "row"):
-        lines.append([_escaped(row), *(texts.get((row, column), "–") for column in metrics)])
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    return [["", *map(_escaped, columns)]] + [
+        [_escaped(row), *(texts.get((row, column), "–") for column in columns)]
+        for row in _distinct(cells, "row")
+    ]
+
+
+def _markdown(lines: list[list[str]]) -> str:
+    """Padded, so that it also reads well in a terminal."""
+    widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
+    ruled = [lines[0], ["-" * width for width in widths], *lines[1:]]
+    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in ruled)
 
 
 def _escaped(name: str) -> str:
@@ -137,11 +163,11 @@ def _distinct(cells: list[Cell], field: str) -> list[str]:
 
 
 @rc_context({"text.parse_math": False})
-def _draw_curves(cells: list[Cell], title: str, path: Path) -> None:
+def _draw_curves(cells: list[Cell], title: str) -> Figure:
     columns, rows = _distinct(cells, "column"), _distinct(cells, "row")
     across = min(len(columns), _PANELS_ACROSS)
     down = math.ceil(len(columns) / across)
-    figure = Figure(figsize=(3.2 * across + 2, 2.7 * down + 0.5), layout="constrained")
+    figure = Figure(figsize=(3.2 * across + 2.5, 2.7 * down + 0.5), layout="constrained")
     panels = {name: figure.add_subplot(down, across, k + 1) for k, name in enumerate(columns)}
     lines = {}
     for cell in cells:
@@ -150,7 +176,10 @@ def _draw_curves(cells: list[Cell], title: str, path: Path) -> None:
         color, dashes = colormaps["tab10"](index % 10), "--" if index > 9 else "-"
         (lines[cell["row"]],) = panel.plot(steps, values, dashes, color=color)
         panel.set(title=cell["column"], xlabel="updates", ylabel=_HEADINGS[cell["metric"]])
-    figure.suptitle(f"{title}: validation, median over seeds")
+        if cell["trivial"] is not None:
+            lines[_TRIVIAL] = panel.axhline(cell["trivial"], color="gray", linestyle=":")
+    figure.suptitle(
+        f"{title}: validation, median over seeds" if title else "Validation, median over seeds"
+    )
     figure.legend(lines.values(), lines.keys(), loc="outside right center", frameon=False)
-    with atomic_path(path) as scratch:
-        figure.savefig(scratch, dpi=100)
+    return figure

@@ -1,122 +1,104 @@
-"""Tune, then repeat: which runs a sweep needs, and running those that are not yet stored."""
+"""Check a sweep, and then take those of its runs that are not yet stored."""
 
-import multiprocessing
-import os
-import signal
 import sys
 import threading
-from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from contextlib import contextmanager
-from multiprocessing.connection import wait
-from typing import Any
-
-import torch
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import islice
 
 from .._store import Store
-from ._runs import TUNING_SEED, Entry, Rates, Run, merit
-from ._train import build_model, build_task, train
-
-
-def tuning_runs(entry: Entry) -> list[Run]:
-    return [entry.run(rates, TUNING_SEED) for rates in entry.rates]
-
-
-def best_rates(entry: Entry, store: Store) -> Rates | None:
-    """The rates with the best last validation figure, or None if every one diverged."""
-    results = {rates: store.load(entry.run(rates, TUNING_SEED).name) for rates in entry.rates}
-
-    def badness(rates: Rates) -> tuple[float, float]:
-        _, metric, loss = results[rates]["curve"][-1]
-        return -merit(results[rates]["metric"], metric), loss
-
-    finished = [rates for rates, result in results.items() if not result["diverged"]]
-    return min(finished, key=badness, default=None)
-
-
-def final_runs(entry: Entry, store: Store, seeds: int) -> list[Run]:
-    """Runs at the chosen rate, on seeds that had no say in choosing it."""
-    rates = best_rates(entry, store)
-    return [] if rates is None else [entry.run(rates, TUNING_SEED + k + 1) for k in range(seeds)]
+from ._identity import data_digest, run_name
+from ._runs import TUNING_SEED, Entry, Result, Run
+from ._search import Cell, measure, variations
+from ._train import build_learner, train, updates
+from ._trivial import trivial_score
+from ._workers import Workers
 
 
 def check_entries(entries: list[Entry]) -> None:
-    """Build every task and model once, so that a mistake shows now and not an hour in."""
+    """Build every model and take a step, so that a mistake shows now and not an hour in."""
     for entry in entries:
-        run = tuning_runs(entry)[0]
         try:
-            build_model(run, build_task(run))
+            _check(entry)
         except (TypeError, ValueError) as error:
-            raise ValueError(f"column {entry.column!r}, row {entry.row!r}: {error}") from error
+            column = f"column {entry.column!r}, " if entry.column else ""
+            raise ValueError(f"{column}row {entry.row!r}: {error}") from error
 
 
-def run_sweep(entries: list[Entry], store: Store, seeds: int, workers: int) -> None:
-    total = sum(len(entry.rates) + seeds for entry in entries)
-    done = 0
-    with _pool(workers) as pool:
+def run_sweep(
+    entries: list[Entry],
+    store: Store,
+    seeds: Sequence[int],
+    workers: Workers,
+    progress: bool = True,
+) -> list[Cell]:
+    """A cell for each entry. The columns are taken in turn, so that few tasks are in memory."""
+    counter = _Counter(sum(entry.trial_count + len(seeds) for entry in entries), progress)
 
-        def complete(runs: list[Run]) -> None:
-            nonlocal done
-            pending = {run.name: run for run in runs if run.name not in store}
-            done += len(runs) - len(pending)
-            for run, result in _results(list(pending.values()), pool):
-                store.save(run.name, result)
-                done += 1
-                print(f"[{done}/{total}] {run.label}: {_outcome(result)}", file=sys.stderr)
+    def run_all(data: str, runs: list[Run]) -> list[Result]:
+        finished = workers.each_run(partial(_obtain, store, data), runs)
+        return [counter.count(run, *pair) for run, pair in zip(runs, finished, strict=True)]
 
-        for column in dict.fromkeys(entry.column for entry in entries):
-            group = [entry for entry in entries if entry.column == column]
-            complete([run for entry in group for run in tuning_runs(entry)])
-            finals = [run for entry in group for run in final_runs(entry, store, seeds)]
-            total -= seeds * len(group) - len(finals)
-            complete(finals)
-
-
-def _outcome(result: dict[str, Any]) -> str:
-    if result["diverged"]:
-        return "diverged"
-    return f"validation {result['metric']} {result['curve'][-1][1]:.3g}"
+    cells = []
+    for column in dict.fromkeys(entry.column for entry in entries):
+        group = [entry for entry in entries if entry.column == column]
+        task, protocol = group[0].task(), group[0].protocol
+        runner = partial(run_all, data_digest(task, protocol.steps))
+        trivial = trivial_score(task, protocol)
+        fill: Callable[[Entry], Cell] = partial(measure, seeds=seeds, run_all=runner)
+        cells += [cell | {"trivial": trivial} for cell in workers.each_entry(fill, group)]
+    return cells
 
 
-def _results(runs: list[Run], pool: ProcessPoolExecutor | None) -> Iterator[tuple[Run, Any]]:
-    if pool is None:
-        return ((run, train(run)) for run in runs)
-    futures = {pool.submit(train, run): run for run in runs}
-    return ((futures[future], future.result()) for future in as_completed(futures))
+def _obtain(store: Store, data: str, run: Run) -> tuple[Result, bool]:
+    """A run's result, and whether it had to be trained."""
+    name = run_name(run, data)
+    if name in store:
+        return store.load(name), False
+    former = run.entry.former_name and run.entry.former_name(run)
+    earlier = store.load(former) if former and former in store else None
+    if (result := train(run, earlier)) is earlier:
+        return result, False
+    store.save(name, result)
+    return store.load(name), True
 
 
-@contextmanager
-def _pool(workers: int) -> Iterator[ProcessPoolExecutor | None]:
-    if workers == 1:
-        threads = torch.get_num_threads()
-        _compute_like_a_worker()
-        try:
-            yield None
-        finally:
-            torch.set_num_threads(threads)
-            torch.set_flush_denormal(False)
-        return
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
+def _check(entry: Entry) -> None:
+    task, first = entry.task(), Run(entry, entry.first_trial, TUNING_SEED, is_tuning=True)
+    needs_validation = entry.trial_count or entry.protocol.split == "val"
+    if needs_validation and next(iter(task.val_dataloader()), None) is None:
+        raise ValueError("the task has no validation data to tune on; give it some, or one rate")
+    for name in entry.tune:
+        for trial in variations(entry, first.trial, name)[1:]:
+            build_learner(Run(entry, trial, TUNING_SEED, is_tuning=True))
+    learner, again = build_learner(first, quiet=False), build_learner(first)
+    trained = {id(parameter) for parameter in learner.parameters() if parameter.requires_grad}
+    if trained & set(map(id, again.parameters())):
+        raise ValueError(
+            "two calls gave the same parameters, so each run would go on from the last; make the "
+            "network and the readout inside the function"
+        )
     try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
+        list(islice(updates(learner, task, entry.protocol, first.trial.rates.rate), 1))
+    except FloatingPointError:
+        return  # The sweep will record that it diverged.
 
 
-def _compute_like_a_worker() -> None:
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)  # vanishing gradients would slow the CPU many times over
+class _Counter:
+    """A line on stderr for each run that is trained."""
+
+    def __init__(self, total: int, shown: bool) -> None:
+        self._done, self._total, self._shown, self._lock = 0, total, shown, threading.Lock()
+
+    def count(self, run: Run, result: Result, is_new: bool) -> Result:
+        with self._lock:
+            self._done += 1
+            if is_new and self._shown:
+                print(f"[{self._done}/{self._total}] {run}: {_outcome(result)}", file=sys.stderr)
+        return result
 
 
-def _start_worker() -> None:
-    _compute_like_a_worker()
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-
-
-def _exit_with_parent() -> None:
-    """A worker whose parent was killed would otherwise wait for work for ever."""
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    wait([parent.sentinel])
-    os._exit(1)
+def _outcome(result: Result) -> str:
+    if result["diverged"] or not result["curve"]:
+        return "diverged" if result["diverged"] else "done"
+    return f"validation {result['metric']} {result['curve'][-1][1]:.3g}"

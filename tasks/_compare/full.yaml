@@ -1,5 +1,7 @@
-# The comparison in docs/results/inits.md, run with --seeds 5. docs/guides/tasks.md has the layout.
+# The comparison in docs/results/inits.md, run with --seeds 5. docs/guides/comparing.md has the layout.
 # Each pair under `rates` is [learning_rate, recurrent_rate], and every row tries the same four.
+# Under ReLU every row has twelve trials: six radii, then three more input scales and learning rates.
+# Under modReLU, whose critical radius is 1, only DAGGER has those.
 version: 1
 model: { hidden_size: 128, schedule: trapezoid }
 data: { batch_size: 16 }
@@ -32,7 +34,7 @@ tables:
     ring of pairs: { init: ring, init_options: { cover: pairs }, density: 0.2 }
     ColEI: { init: colei, density: 0.2 }
     Song: { init: song, density: 0.2 }
-    I/2, unconstrained: { init: identity, init_options: { radius: 0.5 } }
+    identity, unconstrained: { init: identity }
 
 columns:
   copy 200: &copy
@@ -49,7 +51,17 @@ columns:
       # At their published radius of 1.5, which is meant for rectifiers, these overflow at once.
       ColEI: &critical { init_options: { radius: 1.0 } }
       Song: *critical
-      DAGGER: { align_input: true }
+      DAGGER:
+        tune:
+          init_options:
+            - { beta: 2 }
+            - { beta: 2, radius: 1.0 }
+            - { beta: 5 }
+            - { beta: 1, radius: 1.0 }
+            - { beta: 0, radius: 1.0 }
+            - { beta: 0, radius: 1.03 }
+          align_input: [true, false]
+          input_scale: [2.5, 0.9, 6]
       ring of pairs: null # for rectifiers
 
   copy 1,000:
@@ -71,7 +83,8 @@ columns:
     rates: [[0.005, 0.002], [0.005, 0.02], [0.002, 0.2], [0.002, 1]]
     rows:
       <<: *modrelu
-      path: &louder { input_scale: 2.5 }
+      path: { input_scale: 2.5 }
+      nnRNN: { modulus_penalty: 0.1, triangle_decay: 0.0001 } # as published for this task
 
   adding 100:
     task: adding
@@ -82,8 +95,34 @@ columns:
     criterion: 0.01
     validation_batches: 2
     rates: &fast [[0.01, 0.01], [0.005, 0.2], [0.003, 1], [0.006, 1]]
+    tune: &tuned
+      radius: [1.41, 1.0, 1.2, 1.6, 1.8, 2.2] # A rectifier passes half of a random matrix's power.
+      input_scale: [0.9, 0.3, 2.5, 6]
     rows: &relu
-      path: { input_scale: 6 }
+      # Positive links pass a rectifier whole, so these are critical near 1. null leaves the init's.
+      ring: &linked { tune: { radius: [null, 0.9, 0.97, 1.03, 1.1, 1.2] } }
+      ring of pairs: *linked
+      path:
+        tune: { radius: [null, 0.9, 1.0, 1.03, 1.1, 1.2], input_scale: [6, 0.3, 0.9, 2.5] }
+      chain:
+        tune:
+          radius: null
+          init_options:
+            [{ forward: 1.02 }, { forward: 0.9 }, { forward: 0.97 }, { forward: 1.0 },
+             { forward: 1.05 }, { forward: 1.1 }]
+      DAGGER:
+        tune:
+          radius: null
+          init_options:
+            - { beta: 2 }
+            - { beta: 2, radius: 1.41 }
+            - { beta: 1, radius: 1.41 }
+            - { beta: 0, radius: 1.41 }
+            - { beta: 1, radius: 2.0 }
+            - { beta: 0, radius: 2.0 }
+      ColEI: &published { tune: { radius: [1.5, 1.0, 1.25, 1.8, 2.2, 2.7] } }
+      Song: *published
+      nnRNN: { tune: { radius: [1.0, 1.2, 1.41, 1.6, 1.8, 2.2] } }
 
   decision: &decision
     task: decision
@@ -92,11 +131,10 @@ columns:
     model: { cell: rate, activation: relu }
     steps: 200
     criterion: 0.95
-    rates: &rate [[0.03, 0.003], [0.01, 0.1], [0.003, 1], [0.01, 1]]
+    rates: [[0.03, 0.003], [0.01, 0.1], [0.003, 1], [0.01, 1]]
+    tune: *tuned
     rows:
-      path: *louder
-      orthogonal: &stronger { init_options: { radius: 1.2 } }
-      synapse counts: *stronger
+      <<: *relu
       nnRNN: null # it has no rate form
 
   match to sample: &match
@@ -116,6 +154,7 @@ columns:
     <<: *match
     model: { activation: relu }
     rates: *fast
+    tune: *tuned
     rows: *relu
 
   delay comparison:
@@ -130,6 +169,7 @@ columns:
     criterion: 0.9
     validation_batches: 2
     rates: *fast
+    tune: *tuned
     rows: *relu
 
   copy 100 on the worm:
@@ -161,11 +201,16 @@ columns:
     tables: [One call, Tuned]
     optional: true
     data: { batch_size: 64 }
-    model: { cell: rate, activation: relu, input_scale: 6 }
+    model: { cell: rate, activation: relu }
     steps: 1200
     criterion: 0.85
     checks: 6
     validation_batches: 16
     rates:
       One call: [0.001] # its default
-      Tuned: [[0.003, 1], [0.01, 1], [0.01, 0.1], [0.03, 0.05]]
+      Tuned: [[0.03, 0.05], [0.06, 0.025], [0.01, 0.1], [0.01, 1]]
+    tune: { input_scale: [6, 0.9, 2.5, 15] }
+    rows:
+      <<: *relu
+      ring with length: { tune: { input_scale: null } }
+      identity, unconstrained: { tune: { radius: [0.5, 0.25, 0.75, 0.9, 1.0, 1.1] } }

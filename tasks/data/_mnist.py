@@ -46,11 +46,11 @@ class MNISTTask(SequenceTask):
         self._order = order if permuted else np.arange(_PIXELS)
         self._digits = _read_splits(Path(path).expanduser(), random)
 
-    def _load(self, split: Split) -> Sequence[Tensor]:
+    def load(self, split: Split) -> Sequence[Tensor]:
         images, labels = self._digits[split]
         return torch.tensor(images.take(self._order, axis=1)), torch.tensor(labels).long()
 
-    def _encode(self, *columns: Tensor) -> Batch:
+    def encode(self, *columns: Tensor) -> Batch:
         images, labels = columns
         return images.view(len(images), -1, self.input_size) / 255, labels
 

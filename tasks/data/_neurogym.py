@@ -99,7 +99,7 @@ class YangTasks(GeneratedTask):
         ]
         return *_padded([each[rule][turn] for rule, turn in zip(rules, turns, strict=True)]), rules
 
-    def _encode(self, *columns: Tensor) -> Batch:
+    def encode(self, *columns: Tensor) -> Batch:
         stimuli, targets, rules = columns
         cue = torch.eye(len(self.rules), dtype=stimuli.dtype)[rules]
         return torch.cat([stimuli, cue[:, None] * (targets != PADDING)[..., None]], -1), targets

@@ -1,18 +1,22 @@
 """How a model's outputs are scored against a task's targets."""
 
 import math
+from collections.abc import Callable
 from typing import Literal
 
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-Objective = Literal["classify", "regress", "recall", "respond", "predict"]
+Objective = Literal["classify", "regress", "track", "recall", "respond", "predict"]
+#: The user's own objective, from outputs and targets to one number.
+Loss = Callable[[Tensor, Tensor], Tensor]
 
 #: The figure that each objective reports beside its loss.
 METRICS = {
     "classify": "accuracy",
     "regress": "mse",
+    "track": "mse",
     "recall": "accuracy",
     "respond": "accuracy",
     "predict": "bits",
@@ -21,35 +25,86 @@ METRICS = {
 PADDING = -100
 
 
-def reads_every_step(objective: Objective) -> bool:
+def check_objective(objective: Objective | Loss) -> None:
+    if isinstance(objective, type) or not (callable(objective) or objective in tuple(METRICS)):
+        raise ValueError(
+            f"objective must be one of {tuple(METRICS)}, or a function loss(outputs, targets); "
+            f"got {objective!r}"
+        )
+
+
+def reads_every_step(objective: Objective | Loss) -> bool:
     """Whether outputs are shaped (batch, time, size), and not (batch, size) from the last step."""
-    return objective in ("recall", "respond", "predict")
+    return objective in ("track", "recall", "respond", "predict")
 
 
-def loss(objective: Objective, outputs: Tensor, targets: Tensor) -> Tensor:
-    if objective == "regress":
+def metric_name(objective: Objective | Loss) -> str:
+    return "loss" if callable(objective) else METRICS[objective]
+
+
+def scored(
+    objective: Objective | Loss, outputs: Tensor, targets: Tensor, lengths: Tensor | None = None
+) -> tuple[Tensor, Tensor]:
+    """The outputs and targets that count. Their length is the weight of their batch in a mean."""
+    _check_shapes(objective, outputs, targets)
+    if lengths is None or outputs.ndim < 3:
+        return outputs, targets
+    real = (
+        torch.arange(outputs.shape[1], device=outputs.device) < lengths.to(outputs.device)[:, None]
+    )
+    if objective in ("recall", "respond"):  # These need to know where each trial ends.
+        return outputs, targets.masked_fill(~real, PADDING)
+    return outputs[real], targets[real]
+
+
+def loss(objective: Objective | Loss, outputs: Tensor, targets: Tensor) -> Tensor:
+    if callable(objective):
+        return objective(outputs, targets)
+    if METRICS[objective] == "mse":
         return functional.mse_loss(outputs, targets)
     # With the classes second, the softmax runs along time: several times faster for few classes.
     return functional.cross_entropy(outputs.movedim(-1, 1), targets)
 
 
-def metric(objective: Objective, outputs: Tensor, targets: Tensor) -> Tensor:
-    if objective == "regress":
+def metric(objective: Objective | Loss, outputs: Tensor, targets: Tensor) -> Tensor:
+    if metric_name(objective) in ("mse", "loss"):
         return loss(objective, outputs, targets)
     if objective == "predict":
         return loss(objective, outputs, targets) / math.log(2)
-    correct = outputs.argmax(-1) == targets
-    if objective == "classify":
-        return correct.float().mean()
-    scored = _last_steps(targets)
-    if objective == "recall":
-        # A batch of no-go trials has no answer to count but the last step's.
-        answers = targets > 0
-        scored = torch.where(answers.any(), answers, scored)
+    classes = targets.argmax(-1) if targets.is_floating_point() else targets
+    correct = outputs.argmax(-1) == classes
+    scored = counted(objective, classes)
     return (correct & scored).sum().float() / scored.sum()
 
 
-def _last_steps(targets: Tensor) -> Tensor:
-    """True at each trial's last step before its padding."""
-    lengths = (targets != PADDING).sum(1, keepdim=True)
-    return torch.arange(targets.shape[1], device=targets.device) == lengths - 1
+def counted(objective: Objective | Loss, classes: Tensor) -> Tensor:
+    """True at the targets that count towards the objective's figure."""
+    real = classes != PADDING
+    if objective not in ("recall", "respond"):
+        return real
+    last = torch.arange(classes.shape[1], device=classes.device) == real.sum(1, keepdim=True) - 1
+    if objective == "respond":
+        return last
+    # A batch of no-go trials has no answer to count but the last step's.
+    answers = classes > 0
+    return torch.where(answers.any(), answers, last)
+
+
+def _check_shapes(objective: Objective | Loss, outputs: Tensor, targets: Tensor) -> None:
+    if callable(objective):
+        # A loss may read its outputs in any way, but a column against a row is always a slip.
+        fits = not (targets.is_floating_point() and (*targets.shape, 1) == outputs.shape)
+        wanted = outputs.shape
+    else:
+        # Targets that are not whole numbers are values, or else the probabilities of the classes.
+        has_values = METRICS[objective] == "mse" or (
+            targets.is_floating_point() and targets.ndim == outputs.ndim > 1 < targets.shape[-1]
+        )
+        wanted = outputs.shape if has_values else outputs.shape[:-1]
+        fits = targets.shape == wanted
+    if not fits:
+        raise ValueError(
+            f"the outputs have shape {tuple(outputs.shape)}, so the targets must have shape "
+            f"{tuple(wanted)}, got {tuple(targets.shape)}; reshape the targets, or change the "
+            "readout's size or the objective"
+        )

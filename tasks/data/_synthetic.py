@@ -7,7 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ._base import Batch, GeneratedTask, check_at_least
+from torch_dagger._support import non_negative, whole_number
+
+from ._base import Batch, GeneratedTask
 
 _ALPHABET = 8
 _CUE = _ALPHABET + 1
@@ -33,7 +35,8 @@ class CopyTask(GeneratedTask):
         seed: int = 0,
     ) -> None:
         super().__init__(batch_size, train_size, eval_size, seed)
-        check_at_least(1, delay=delay, symbols=symbols)
+        whole_number("delay", delay)
+        whole_number("symbols", symbols)
         self.delay, self.symbols = delay, symbols
 
     @property
@@ -44,7 +47,7 @@ class CopyTask(GeneratedTask):
     def _draw(self, count: int, random: np.random.Generator) -> Sequence[np.ndarray]:
         return [random.integers(1, _ALPHABET + 1, (count, self.symbols))]
 
-    def _encode(self, *columns: Tensor) -> Batch:
+    def encode(self, *columns: Tensor) -> Batch:
         (symbols,) = columns
         wait = self.delay + self.symbols
         tokens = torch.nn.functional.pad(symbols, (0, wait))
@@ -71,7 +74,7 @@ class AddingTask(GeneratedTask):
         seed: int = 0,
     ) -> None:
         super().__init__(batch_size, train_size, eval_size, seed)
-        check_at_least(2, length=length)
+        whole_number("length", length, least=2)
         self.length = length
 
     def _draw(self, count: int, random: np.random.Generator) -> Sequence[np.ndarray]:
@@ -79,7 +82,7 @@ class AddingTask(GeneratedTask):
         numbers = random.random((count, self.length), dtype=np.float32)
         return numbers, random.integers([0, half], [half, self.length], (count, 2))
 
-    def _encode(self, *columns: Tensor) -> Batch:
+    def encode(self, *columns: Tensor) -> Batch:
         numbers, marked = columns
         marks = torch.zeros_like(numbers).scatter_(1, marked, 1.0)
         return torch.stack([numbers, marks], -1), numbers.gather(1, marked).sum(1, keepdim=True)
@@ -108,8 +111,10 @@ class DecisionTask(GeneratedTask):
         seed: int = 0,
     ) -> None:
         super().__init__(batch_size, train_size, eval_size, seed)
-        check_at_least(1, stimulus=stimulus)
-        check_at_least(0, delay=delay, coherence=coherence, noise=noise)
+        whole_number("stimulus", stimulus)
+        whole_number("delay", delay, least=0)
+        non_negative("coherence", coherence)
+        non_negative("noise", noise)
         self.stimulus, self.delay, self.coherence, self.noise = stimulus, delay, coherence, noise
 
     def _draw(self, count: int, random: np.random.Generator) -> Sequence[np.ndarray]:

@@ -7,7 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ._base import SPLITS, Batch, SequenceTask, Split, check_at_least
+from torch_dagger._support import whole_number
+
+from ._base import SPLITS, Batch, SequenceTask, Split
 
 
 class CharacterTask(SequenceTask):
@@ -21,7 +23,7 @@ class CharacterTask(SequenceTask):
 
     def __init__(self, path: str | Path, *, length: int = 100, batch_size: int = 32) -> None:
         super().__init__(batch_size)
-        check_at_least(1, length=length)
+        whole_number("length", length)
         try:
             text = Path(path).expanduser().read_text(encoding="utf-8-sig")
         except UnicodeDecodeError as error:
@@ -39,11 +41,11 @@ class CharacterTask(SequenceTask):
             0, length + 1, length
         )
 
-    def _load(self, split: Split) -> Sequence[Tensor]:
+    def load(self, split: Split) -> Sequence[Tensor]:
         held_out = len(self._windows) // 20
         return [self._windows.tensor_split([-2 * held_out, -held_out])[SPLITS.index(split)]]
 
-    def _encode(self, *columns: Tensor) -> Batch:
+    def encode(self, *columns: Tensor) -> Batch:
         (windows,) = columns
         inputs = torch.zeros(*windows[:, 1:].shape, self.input_size)
         return inputs.scatter_(2, windows[:, :-1, None], 1.0), windows[:, 1:]

@@ -9,6 +9,7 @@ from ._recurrence import ACTIVATIONS, Activation, recur
 class ElmanBase(nn.Module):
     """h ← φ(U x + W h), batch first. A subclass supplies W as ``weight_hh``."""
 
+    batch_first = True
     weight_hh: Tensor
 
     def __init__(self, input_size: int, hidden_size: int, activation: Activation) -> None:

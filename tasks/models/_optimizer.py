@@ -1,29 +1,22 @@
-"""A ``SequenceModel``'s optimiser, with a rate for each kind of parameter, and its schedule."""
+"""A ``SequenceModel``'s learning rate for each kind of parameter, and its schedule."""
 
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-import torch
 from torch import nn
+from torch.optim import Adam, Optimizer, RMSprop
 from torch.optim.lr_scheduler import LambdaLR
 
 from torch_dagger import parameter_groups
 
+OPTIMIZERS: dict[str, Any] = {"adam": Adam, "rmsprop": RMSprop}
 _ROTATIONS = ("network.skew", "network.parametrizations.weight_hh.original")
 
 
-def make_optimizer(
-    model: nn.Module, settings: Mapping[str, Any], *, fused: bool
-) -> torch.optim.Optimizer:
-    rate, length = settings["learning_rate"], settings.get("length")
-    groups = parameter_groups(model, length=length, lr=rate) if length else _groups(model, settings)
-    if settings["optimizer"] == "rmsprop":
-        return torch.optim.RMSprop(groups, lr=rate)
-    return torch.optim.Adam(groups, lr=rate, fused=fused or None)
-
-
-def _groups(model: nn.Module, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
+def learning_rate_groups(model: nn.Module, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
+    if settings["init"] == "ring" and (length := settings.get("length")):
+        return parameter_groups(model, length=length, lr=settings["learning_rate"])
     rate, named = settings["learning_rate"], dict(model.named_parameters())
     share = settings.get("recurrent_rate", 1.0)
     rotations = [named.pop(name) for name in _ROTATIONS if name in named]
@@ -42,7 +35,19 @@ def _is_recurrent(name: str) -> bool:
     return name.startswith("network.") and "weight_ih" not in name
 
 
-def trapezoid(optimizer: torch.optim.Optimizer, steps: float) -> LambdaLR:
+def set_learning_rates(
+    optimizer: Optimizer, schedule: LambdaLR | None, rates: list[float], step: int
+) -> None:
+    """Go on from ``step`` as if the groups had always had ``rates``."""
+    for group, rate in zip(optimizer.param_groups, rates, strict=True):
+        group["initial_lr"] = rate
+        group["lr"] = rate * (schedule.lr_lambdas[0](step) if schedule else 1)
+    if schedule:
+        schedule.base_lrs, schedule.last_epoch = list(rates), step
+
+
+def trapezoid(optimizer: Optimizer, steps: float) -> LambdaLR:
+    """Warm up over the first tenth of the steps, and fall to zero over the second half."""
     return LambdaLR(optimizer, partial(_height, steps))
 
 

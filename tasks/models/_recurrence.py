@@ -18,7 +18,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ._eager import is_plain_eager
+from torch_dagger._support.eager import is_eager
 
 Activation = Literal["tanh", "relu", "elu", "modrelu"]
 
@@ -70,7 +70,7 @@ class _Recurrence(torch.autograd.Function):
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
         states, start, weight = ctx.saved_tensors
         slopes = ACTIVATIONS[ctx.activation].slope(states).unbind()
-        if torch.is_grad_enabled() or not is_plain_eager(gradient):
+        if torch.is_grad_enabled() or not is_eager(gradient):
             errors = _errors(gradient, slopes, weight)
         else:
             errors = _errors_in_place(gradient, slopes, weight)
@@ -105,7 +105,7 @@ def recur(drive: Tensor, start: Tensor, weight: Tensor, bias: Tensor, activation
     """
     # Under autocast the products arrive in a narrower type, which in-place operations reject.
     drive, start, weight = (tensor.to(bias.dtype) for tensor in (drive, start, weight))
-    if is_plain_eager(drive, start, weight, bias):
+    if is_eager(drive, start, weight, bias):
         return _Recurrence.apply(drive, start, weight, bias, activation)
     states = [start]
     for step in (drive if activation == "modrelu" else drive + bias).unbind():

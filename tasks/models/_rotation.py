@@ -9,7 +9,7 @@ import math
 import torch
 from torch import Tensor
 
-from ._eager import is_plain_eager
+from torch_dagger._support.eager import is_eager
 
 _FIXED_HALVINGS = 16
 _C = [1 / math.factorial(k) for k in range(9)]
@@ -17,7 +17,7 @@ _C = [1 / math.factorial(k) for k in range(9)]
 
 def rotation(skew: Tensor) -> Tensor:
     """exp(S) = exp(S / 2ᵏ)^(2ᵏ), with the inner factor from a Taylor polynomial of degree 8."""
-    if not is_plain_eager(skew):
+    if not is_eager(skew):
         return _without_branches(skew)
     # Below this norm the first omitted term, ‖S‖⁹ / 9!, is lost in rounding.
     reach = (torch.finfo(skew.dtype).eps * math.factorial(9)) ** (1 / 9)

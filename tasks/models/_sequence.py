@@ -1,25 +1,27 @@
-"""The Lightning module: a recurrent network, a linear readout and how to train them."""
+"""A ``SequenceLearner`` that is built from settings, and so can be rebuilt from its checkpoint."""
 
+from collections.abc import Callable
 from typing import Any, Literal
 
 from torch import Tensor, nn
+from torch.optim import Optimizer
 
-from .._module import RESTORING, TaskModule
-from ..data import _objectives
-from ..data._base import Batch, check_at_least
+from torch_dagger._support import non_negative, whole_number
+
+from .._module import RESTORING
 from ..data._objectives import METRICS, Objective
-from ._inits import Init
-from ._network import Cell, build_network
+from ._learner import OPTIMIZER_KEY, SequenceLearner
+from ._network import DEFAULT_INPUT_SCALE, Cell, Init, Recipe, build_network
 from ._nnrnn import NonNormalRNN
-from ._optimizer import make_optimizer, trapezoid
+from ._optimizer import OPTIMIZERS, learning_rate_groups, set_learning_rates, trapezoid
 from ._patterns import as_tensor, dale_pattern, signed_pattern
 from ._recurrence import Activation
 
-FORMAT_KEY, FORMAT_VERSION = "torch_dagger_tasks_version", 1
+_LEARNING_RATES = ("learning_rate", "recurrent_rate", "rotation_rate", "schedule", "length")
 
 
-class SequenceModel(TaskModule):
-    """A one-layer recurrent network with a linear readout, for any ``SequenceTask``.
+class SequenceModel(SequenceLearner):
+    """A ready-made ``SequenceLearner``: one recurrent layer and a linear readout.
 
     Args:
         input_size: The task's ``input_size``.
@@ -30,30 +32,37 @@ class SequenceModel(TaskModule):
             "lstm" or "gru".
         init: The initial recurrent matrix. An nnRNN starts from its Schur form.
         init_options: For the ring and the DAGGER inits, their keyword arguments, such as beta.
-            Otherwise radius, or a chain's forward and back weights.
-        length: With the ring, the number of steps over which a signal has to last. The whole cell
-            is then started by ``dagger_module_`` and trained by ``parameter_groups``, which take
-            the place of input_scale and recurrent_rate.
+            Most inits take radius, the spectral radius to scale to, and a chain takes its forward
+            and back weights.
+        length: For the ring or the chrono init, the number of steps over which a signal has to
+            last. A ring's whole cell is then set by ``dagger_module_`` and trained by
+            ``parameter_groups``, which take the place of input_scale and recurrent_rate.
+        example: With init="dagger", a batch of inputs such as ``task.example()``, from which
+            ``dagger_module_`` sets up the whole cell. It is not kept.
         activation: The nonlinearity. A gated cell ignores it.
         align_input: Set the input weights with ``align_input_``. Otherwise they are Gaussian,
             or for a chain they feed its first units.
         input_scale: The length of each input's weights or, if aligned, of its peak response.
+            A gated cell, or one with an example, keeps its input weights, times input_scale / 0.9.
         density: If given, train under a random Dale's-law pattern with this share of edges.
         pattern: Or train under the signs and zeros of this matrix, such as a connectome. If it
             has no negative entries, its inhibitory units are drawn at random.
         excitatory: The share of excitatory units, where they are drawn.
         dt: A rate network's step, in time constants.
         optimizer: Adam or RMSprop.
-        learning_rate: The optimiser's rate.
-        recurrent_rate: The rate of the recurrent weights and of their bias, as a multiple of
-            learning_rate. Long delays need 0.01 or less.
-        rotation_rate: The rate of the orthogonal factor in "nnrnn" and "orthogonal", as a
-            multiple of the recurrent weights' rate.
+        learning_rate: The optimiser's learning rate.
+        recurrent_rate: The learning rate of the recurrent weights and of their bias, as a multiple
+            of learning_rate. Long delays need 0.01 or less.
+        rotation_rate: The learning rate of the orthogonal factor in "nnrnn" and "orthogonal", as a
+            multiple of the recurrent weights'.
         schedule: "trapezoid" warms up for the first tenth of the run and falls to zero over the
             second half.
+        modulus_penalty: nnRNN's δ, which draws the moduli of its eigenvalues to 1.
+        triangle_decay: nnRNN's weight decay on the triangular part of its Schur form.
     """
 
     _DEFINING = ("objective", "cell", "activation", "dt")
+    _has_new_learning_rates = False
 
     def __init__(
         self,
@@ -66,9 +75,10 @@ class SequenceModel(TaskModule):
         init: Init = "default",
         init_options: dict[str, Any] | None = None,
         length: int | None = None,
+        example: Any = None,
         activation: Activation = "modrelu",
         align_input: bool = False,
-        input_scale: float = 0.9,
+        input_scale: float = DEFAULT_INPUT_SCALE,
         density: float | None = None,
         pattern: Any = None,
         excitatory: float = 0.8,
@@ -78,97 +88,93 @@ class SequenceModel(TaskModule):
         recurrent_rate: float = 1.0,
         rotation_rate: float = 0.1,
         schedule: Literal["constant", "trapezoid"] = "constant",
+        modulus_penalty: float = 1e-4,
+        triangle_decay: float = 1e-6,
     ) -> None:
-        super().__init__()
-        pattern = None if pattern is None else as_tensor(pattern)
-        self.save_hyperparameters()
-        self._make_hparams_plain()
-        check_at_least(1, input_size=input_size, output_size=output_size, hidden_size=hidden_size)
-        check_at_least(0, input_scale=input_scale, learning_rate=learning_rate)
-        check_at_least(0, recurrent_rate=recurrent_rate, rotation_rate=rotation_rate)
+        whole_number("input_size", input_size)
+        whole_number("output_size", output_size)
+        whole_number("hidden_size", hidden_size)
+        non_negative("input_scale", input_scale)
+        non_negative("learning_rate", learning_rate)
+        non_negative("recurrent_rate", recurrent_rate)
+        non_negative("rotation_rate", rotation_rate)
+        non_negative("modulus_penalty", modulus_penalty)
+        non_negative("triangle_decay", triangle_decay)
         for name, value, choices in (
             ("objective", objective, tuple(METRICS)),
-            ("optimizer", optimizer, ("adam", "rmsprop")),
+            ("optimizer", optimizer, tuple(OPTIMIZERS)),
             ("schedule", schedule, ("constant", "trapezoid")),
         ):
             if value not in choices:
                 raise ValueError(f"{name} must be one of {choices}, got {value!r}")
-        self.objective = objective
-        # Drawn first, so that models with one seed share their pattern and their readout.
         if pattern is not None and density is not None:
             raise ValueError("give only one of pattern and density")
+        # Drawn first, so that models with one seed share their pattern and their readout.
+        signed = None if density is None else dale_pattern(hidden_size, density, excitatory)
         if pattern is not None:
-            pattern = signed_pattern(pattern, hidden_size, excitatory)
-        elif density is not None:
-            pattern = dale_pattern(hidden_size, density, excitatory)
-        self.readout = nn.Linear(hidden_size, output_size)
-        self.network = build_network(
-            input_size,
-            hidden_size,
-            pattern=pattern,
-            initialize=not RESTORING.get(),
+            pattern = as_tensor(pattern)
+            signed = signed_pattern(pattern, hidden_size, excitatory)
+        readout = nn.Linear(hidden_size, output_size)
+        recipe = Recipe(
+            input_size=input_size,
+            hidden_size=hidden_size,
             cell=cell,
             init=init,
-            init_options=init_options or {},
+            options=dict(init_options or {}),
             activation=activation,
             align_input=align_input,
             input_scale=input_scale,
+            pattern=signed,
             dt=dt,
             length=length,
+            example=example,
         )
-
-    def forward(self, inputs: Tensor) -> Tensor:
-        states = self.network(inputs)[0]
-        if not _objectives.reads_every_step(self.objective):
-            return self.readout(states[:, -1])
-        # The states lie time first in memory, and reading them so saves a copy.
-        return self.readout(states.transpose(0, 1)).transpose(0, 1)
-
-    def training_step(self, batch: Batch, index: int) -> Tensor:
-        inputs, targets = batch
-        loss = _objectives.loss(self.objective, self(inputs), targets)
-        self._log_train_loss(loss, len(inputs))
-        return self._penalised(loss)
-
-    def _penalised(self, loss: Tensor) -> Tensor:
-        return loss + self.network.penalty() if isinstance(self.network, NonNormalRNN) else loss
-
-    def validation_step(self, batch: Batch, index: int) -> None:
-        self._evaluate("val", *batch)
-
-    def test_step(self, batch: Batch, index: int) -> None:
-        self._evaluate("test", *batch)
-
-    def predict_step(self, batch: Batch | Tensor, index: int = 0) -> Tensor:
-        """The outputs for a batch of inputs, with or without targets."""
-        return self(batch if isinstance(batch, Tensor) else batch[0])
-
-    def _evaluate(self, split: str, inputs: Tensor, targets: Tensor) -> None:
-        outputs = self(inputs)
-        loss = _objectives.loss(self.objective, outputs, targets)
-        metric = _objectives.metric(self.objective, outputs, targets)
-        figures = {f"{split}_loss": loss, f"{split}_{METRICS[self.objective]}": metric}
-        self.log_dict(figures, prog_bar=True, batch_size=len(inputs), sync_dist=True)
-
-    def configure_optimizers(self) -> Any:
-        # Lightning cannot clip the gradients of a fused optimiser under mixed precision.
-        fused = self.device.type == "cpu" and self.trainer.precision == "32-true"
-        optimizer = make_optimizer(self, self.hparams, fused=fused)
-        if self.hparams["schedule"] == "constant":
-            return optimizer
-        steps = float(self.trainer.estimated_stepping_batches)
-        if not 0 < steps < float("inf"):
-            raise ValueError("schedule='trapezoid' needs the trainer's max_steps or max_epochs")
-        return [optimizer], [{"scheduler": trapezoid(optimizer, steps), "interval": "step"}]
-
-    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        super().on_save_checkpoint(checkpoint)
-        checkpoint[FORMAT_KEY] = FORMAT_VERSION
+        network = build_network(recipe, initialize=not RESTORING.get())
+        super().__init__(network, readout, objective, batch_first=True)
+        self.save_hyperparameters(ignore="example")
+        self._make_hparams_plain()
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        if checkpoint.get(FORMAT_KEY, FORMAT_VERSION) > FORMAT_VERSION:
-            raise ValueError(
-                f"the checkpoint has format version {checkpoint[FORMAT_KEY]}, and this release "
-                f"reads up to {FORMAT_VERSION}; upgrade torch-dagger"
-            )
+        stored = checkpoint.get("hyper_parameters", {})
+        if stored.get("optimizer") in OPTIMIZERS:  # Earlier releases name it nowhere else.
+            checkpoint.setdefault(OPTIMIZER_KEY, OPTIMIZERS[stored["optimizer"]].__name__)
         super().on_load_checkpoint(checkpoint)
+        if not (self._is_resuming() and checkpoint.get("optimizer_states")):
+            return
+        changed = [
+            key for key in _LEARNING_RATES if key in stored and stored[key] != self.hparams[key]
+        ]
+        groups = checkpoint["optimizer_states"][0]["param_groups"]
+        if changed and len(groups) != len(learning_rate_groups(self, self.hparams)):
+            raise ValueError(
+                f"the new {' and '.join(changed)} would regroup the parameters, so the stored "
+                "optimiser cannot resume; keep it, or start a new fit from load_from_checkpoint"
+            )
+        self._has_new_learning_rates = bool(changed)
+
+    def on_train_start(self) -> None:
+        if self._has_new_learning_rates:  # Lightning has just restored the old ones.
+            self._has_new_learning_rates = False
+            rates = [group["lr"] for group in learning_rate_groups(self, self.hparams)]
+            schedule: Any = self.lr_schedulers()
+            set_learning_rates(self.trainer.optimizers[0], schedule, rates, self.global_step)
+
+    def _make_optimizer(self) -> Optimizer:
+        name, rate = self.hparams["optimizer"], self.hparams["learning_rate"]
+        # Lightning cannot clip the gradients of a fused optimiser under mixed precision.
+        is_plain = self._trainer is None or self.trainer.precision == "32-true"
+        fused = {"fused": True} if name == "adam" and is_plain and self.device.type == "cpu" else {}
+        return OPTIMIZERS[name](learning_rate_groups(self, self.hparams), lr=rate, **fused)
+
+    def _make_scheduler(self, optimizer: Optimizer, count_steps: Callable[[], float]) -> Any:
+        if self.hparams["schedule"] == "constant":
+            return None
+        if not 0 < (steps := float(count_steps())) < float("inf"):
+            raise ValueError("schedule='trapezoid' needs the trainer's max_steps or max_epochs")
+        return trapezoid(optimizer, steps)
+
+    def _penalised(self, loss: Tensor) -> Tensor:
+        if not isinstance(self.network, NonNormalRNN) or "modulus_penalty" not in self.hparams:
+            return super()._penalised(loss)
+        weights = self.hparams["modulus_penalty"], self.hparams["triangle_decay"]
+        return loss + self.network.penalty(*weights)

@@ -1,7 +1,9 @@
 """What holds for both of our Lightning modules: either package, checkpoints, logs, predictions."""
 
+import csv
 import subprocess
 import sys
+from collections import UserList
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -94,6 +96,7 @@ def test_a_checkpoint_opens_whatever_the_settings_and_runs_no_init(make, options
     torch.load(path, weights_only=True)
     monkeypatch.setattr(_network, "initial_matrix", None)
     monkeypatch.setattr(_network, "align_input_", None)
+    monkeypatch.setattr(_network, "dagger_init_", None)
     loaded = type(model).load_from_checkpoint(path, weights_only=True)
     batch = next(iter(data.test_dataloader()))
     assert_close(loaded.predict_step(batch), model.predict_step(batch))
@@ -148,11 +151,50 @@ def test_each_epoch_logs_its_mean_training_loss(make):
     assert stop.best_score.isfinite()
 
 
+def test_a_logger_gets_each_training_loss_under_one_key():
+    logger = pl.loggers.CSVLogger(".")
+    pl.Trainer(max_epochs=1, log_every_n_steps=1, **QUIET | {"logger": logger}).fit(*sequence())
+    rows = list(csv.DictReader(Path(logger.log_dir, "metrics.csv").read_text().splitlines()))
+    assert [sum(bool(row[key]) for row in rows) for key in ("train_loss", "train_loss_step")] == [
+        1,
+        3,
+    ]
+
+
+@pytest.mark.filterwarnings("ignore:You're resuming")
+def test_a_callbacks_array_comes_back_as_an_array():
+    class Tally(pl.Callback):
+        counts = np.arange(6, dtype=np.int16).reshape(2, 3)
+
+        def state_dict(self):
+            return {"counts": [self.counts]}
+
+        def load_state_dict(self, state):
+            [self.counts] = state["counts"]
+
+    trainer, tally = pl.Trainer(max_steps=1, callbacks=[Tally()], **QUIET), Tally()
+    trainer.fit(*sequence())
+    trainer.save_checkpoint("model.ckpt")
+    pl.Trainer(max_steps=2, callbacks=[tally], **QUIET).fit(*sequence(), ckpt_path="model.ckpt")
+    assert tally.counts is not Tally.counts
+    np.testing.assert_array_equal(tally.counts, Tally.counts, strict=True)
+
+
+def test_any_kind_of_list_is_stored_as_a_list():
+    """OmegaConf's, for one, is a Sequence and no list."""
+    model, _ = sequence(init="dagger", init_options={"signs": UserList([1] * 6 + [-1] * 2)})
+    assert model.hparams.init_options == {"signs": [1] * 6 + [-1] * 2}
+
+
+@pytest.mark.parametrize(
+    "limits", [{}, {"check_val_every_n_epoch": 2}, {"min_epochs": 1}, {"min_steps": 5}]
+)
 @pytest.mark.parametrize(("make", "name"), [(sequence, "val_mse"), (detector, "val_auc")])
-def test_a_fit_shorter_than_an_epoch_validates_and_predicts(make, name):
+def test_a_fit_shorter_than_an_epoch_validates_and_predicts(make, name, limits):
     model, data = make()
-    trainer = pl.Trainer(max_steps=2, **QUIET)
+    trainer = pl.Trainer(max_steps=2, **limits, **QUIET)
     trainer.fit(model, data)
+    assert all(getattr(trainer, key) == value for key, value in limits.items())
     assert name in trainer.callback_metrics
     *inputs, _ = next(iter(data.test_dataloader()))
     assert_close(trainer.predict(model, datamodule=data)[0], model(*inputs))

@@ -5,8 +5,9 @@ import pytest
 import torch
 from pytorch_lightning import Trainer
 
+from torch_dagger import dagger_init_
 from torch_dagger_tasks.data import AddingTask, CopyTask
-from torch_dagger_tasks.models import SequenceModel
+from torch_dagger_tasks.models import ElmanRNN, SequenceModel
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "sequence_model_format_1.pt"
 
@@ -45,6 +46,9 @@ def test_chains_have_their_published_weights():
         ({"init": "random"}, 0.97),
         ({"init": "dagger", "init_options": {"margin": 0.1, "score": "chain"}}, 0.9),
         ({"init": "dagger-path", "align_input": True}, 0.97),
+        ({"init": "dagger", "init_options": {"radius": 1.5}, "align_input": True}, 1.5),
+        ({"init": "ring", "init_options": {"radius": 1.1}, "density": 0.6}, 1.1),
+        ({"cell": "nnrnn", "init_options": {"radius": 1.4}}, 1.4),
         ({"cell": "nnrnn", "init": "dagger"}, 0.97),
     ],
 )
@@ -135,6 +139,9 @@ def test_nnrnn_learns_to_copy_below_a_quarter_of_the_memoryless_loss():
         {"cell": "orthogonal"},
         {"cell": "nnrnn", "init": "dagger"},
         {"density": 0.5},
+        {"cell": "lstm", "init": "dagger", "example": torch.eye(10)[None], "length": 30},
+        {"cell": "gru", "init": "dagger", "density": 0.5},
+        {"cell": "lstm", "init": "chrono", "length": 9, "density": 0.5},
     ],
 )
 def test_a_checkpoint_restores_the_model(options, tmp_path):
@@ -160,7 +167,9 @@ def test_stored_checkpoints_open_and_later_formats_are_refused(tmp_path):
         ({"cell": "mgu"}, "cell must be"),
         ({"init": "chain", "density": 0.2}, "cannot keep a pattern"),
         ({"cell": "nnrnn", "density": 0.2}, "cannot keep a pattern"),
-        ({"cell": "lstm", "init": "dagger"}, "its own init"),
+        ({"cell": "orthogonal", "init": "dagger"}, "its own init"),
+        ({"cell": "lstm", "init": "chain"}, "init must be"),
+        ({"init": "chrono", "length": 9}, "gates"),
         ({"cell": "rate"}, "activation"),
         ({"init": "chain", "init_options": {"beta": 2}}, "init_options"),
         ({"init_options": {"beta": 2}}, "init_options"),
@@ -191,9 +200,86 @@ def test_length_starts_the_whole_cell_and_survives_a_checkpoint(cell, density, t
     trainer.save_checkpoint(tmp_path / "model.ckpt")
     loaded = SequenceModel.load_from_checkpoint(tmp_path / "model.ckpt", weights_only=True)
     assert torch.equal(loaded(pulse), model(pulse))
+    if density:
+        loaded.network.reset_parameters()
+        states = loaded.network(pulse)[0]
+        assert (states[0, -1] - states[1, -1]).norm() > 0.8 * (states[0, 0] - states[1, 0]).norm()
 
 
 @pytest.mark.parametrize("options", [{"length": 9}, {"cell": "lstm", "init": "ring"}])
 def test_length_and_a_gated_ring_need_each_other(options):
     with pytest.raises(ValueError, match=r"init='ring'"):
         SequenceModel(2, 1, "regress", **options)
+
+
+def test_dagger_under_dales_law_is_the_librarys_call_with_balance():
+    weight = recurrent(build(init="dagger", density=0.6))
+    torch.manual_seed(0)
+    mask = (torch.rand(16, 16) < 0.6).fill_diagonal_(False)
+    torch.nn.Linear(16, 9), ElmanRNN(10, 16)  # They are drawn before the matrix.
+    drawn = torch.empty(16, 16).uniform_(-0.25, 0.25)
+    assert torch.equal(weight, dagger_init_(drawn, mask, signs=torch.arange(16) < 13, balance=True))
+
+
+@pytest.mark.parametrize("cell", ["lstm", "gru"])
+def test_a_gated_cell_takes_an_init_in_each_block_and_an_input_scale(cell):
+    stock = build(cell=cell).network
+    for block in build(cell=cell, init="orthogonal").network.weight_hh_l0.detach().split(16):
+        np.testing.assert_allclose(block @ block.T, np.eye(16), atol=1e-5)
+    tilted = build(cell=cell, init="dagger", input_scale=1.8).network
+    assert torch.equal(tilted.weight_hh_l0.sign(), stock.weight_hh_l0.sign())
+    torch.testing.assert_close(tilted.weight_ih_l0, 2 * stock.weight_ih_l0)
+    for block in tilted.weight_hh_l0.detach().double().split(16):
+        assert torch.linalg.eigvals(block).abs().max() == pytest.approx(0.97, abs=1e-4)
+
+
+@pytest.mark.parametrize("density", [None, 0.6])
+@pytest.mark.parametrize("cell", ["rnn", "rate", "gru"])
+def test_an_example_makes_the_states_independent_of_the_inputs_scale(cell, density):
+    inputs = torch.randn(8, 5, 10, generator=torch.Generator().manual_seed(0))
+    options = {"cell": cell, "activation": "tanh", "init": "dagger", "density": density, "dt": 0.01}
+    small, large = (build(example=k * inputs, **options) for k in (1, 2))
+    torch.testing.assert_close(small(inputs), large(2 * inputs))
+    assert "example" not in small.hparams
+
+
+def test_chrono_spreads_the_forget_gates_time_constants_up_to_the_length():
+    lstm = build(cell="lstm", init="chrono", length=100, hidden_size=200).network
+    admit, keep, *others = (lstm.bias_ih_l0 + lstm.bias_hh_l0).detach().chunk(4)
+    assert torch.equal(admit, -keep) and not torch.cat(others).any()
+    assert 1 <= keep.exp().min() < 5 and 95 < keep.exp().max() <= 99
+
+
+def test_nnrnns_penalties_are_the_users():
+    model = build(AddingTask, cell="nnrnn", modulus_penalty=0.1, triangle_decay=0.5)
+    model.network.moduli.data.fill_(2)
+    model.network.triangle.data[0, 1] = 2
+    inputs = torch.zeros(1, 1, 2)
+    assert model.training_step((inputs, model(inputs)), 0).item() == pytest.approx(0.1 * 8 + 1)
+
+
+def resumed(tmp_path, first, second):
+    task = AddingTask(length=4, train_size=64)
+    fit(build(AddingTask, **first), task, 2).save_checkpoint(tmp_path / "a.ckpt")
+    quiet = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
+    model, trainer = build(AddingTask, **second), Trainer(max_steps=3, limit_val_batches=0, **quiet)
+    bias = torch.load(tmp_path / "a.ckpt")["state_dict"]["readout.bias"]
+    trainer.fit(model, task, ckpt_path=tmp_path / "a.ckpt")
+    return (model.readout.bias - bias).abs().item()
+
+
+@pytest.mark.parametrize("first", ["constant", "trapezoid"])
+@pytest.mark.parametrize(("second", "height"), [("constant", 1), ("trapezoid", 2 / 3)])
+def test_a_resumed_fit_takes_the_new_learning_rate(tmp_path, first, second, height):
+    slow, fast = {"learning_rate": 1e-5, "schedule": first}, {"learning_rate": 0.1}
+    # While the gradient holds steady, Adam's step is as long as its learning rate.
+    assert resumed(tmp_path, slow, fast | {"schedule": second}) == pytest.approx(0.1 * height, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [({"optimizer": "rmsprop"}, "Adam"), ({"recurrent_rate": 0.1}, "regroup")],
+)
+def test_an_optimiser_that_cannot_resume_says_so(tmp_path, change, message):
+    with pytest.raises(ValueError, match=message):
+        resumed(tmp_path, {}, change)

@@ -1,0 +1,90 @@
+"""Fill one cell of a table: tune on one seed, and repeat the best trial on fresh ones."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._plain import plain
+from ._runs import TUNING_SEED, Entry, Rates, Result, Run, Trial, merit
+
+#: One model on one task, as results.json holds it.
+Cell = dict[str, Any]
+Runner = Callable[[list[Run]], list[Result]]
+
+
+def measure(entry: Entry, seeds: Sequence[int], run_all: Runner) -> Cell:
+    best, tried = _search(entry, run_all)
+    finals = run_all([Run(entry, best, seed, is_tuning=False) for seed in seeds] if best else [])
+    results = [result for _, result in tried] + finals
+    return {
+        "table": entry.table,
+        "row": entry.row,
+        "column": entry.column,
+        "metric": results[0]["metric"],
+        "tuning": [
+            [trial.rates.rate, None if result["diverged"] else result["curve"][-1][1]]
+            for trial, result in tried
+        ],
+        "tuning_recurrent_rates": [trial.rates.recurrent for trial, _ in tried],
+        "tuning_settings": [plain(trial.settings) for trial, _ in tried],
+        "rate": best and best.rates.rate,
+        "recurrent_rate": best and best.rates.recurrent,
+        "settings": best and plain(best.settings),
+        "at_edge": bool(best and _is_at_edge(best.rates, entry.rates)),
+        "criterion": entry.criterion,
+        "reached": [_reached(result, entry.criterion) for result in finals],
+        "tests": [None if result["diverged"] else result["test"] for result in finals],
+        "curve": _median_curve([result["curve"] for result in finals if not result["diverged"]]),
+        "cpu_seconds": round(sum(result["cpu_seconds"] for result in results), 2),
+    }
+
+
+def variations(entry: Entry, trial: Trial, name: str | None) -> list[Trial]:
+    """``trial`` with each value of the setting ``name``, or for None with each learning rate."""
+    if name is None:
+        return [trial._replace(rates=rates) for rates in entry.rates]
+    return [trial._replace(settings=trial.settings | {name: x}) for x in entry.tune[name]]
+
+
+def _search(entry: Entry, run_all: Runner) -> tuple[Trial | None, list[tuple[Trial, Result]]]:
+    """Tune one setting at a time with the others at their best so far, the learning rate last."""
+    best = entry.first_trial
+    if not entry.trial_count:
+        return best, []
+    tried: list[tuple[Trial, Result]] = []
+    for name in [*entry.tune, None]:
+        # After the first setting, the first variation is the best trial so far.
+        trials = variations(entry, best, name)[bool(tried) :]
+        runs = [Run(entry, trial, TUNING_SEED, is_tuning=True) for trial in trials]
+        tried += zip(trials, run_all(runs), strict=True)
+        winner, result = min(tried, key=lambda pair: _badness(pair[1]))
+        best = best if result["diverged"] else winner
+    return None if result["diverged"] else best, tried
+
+
+def _badness(result: Result) -> tuple[float, float]:
+    if result["diverged"]:
+        return math.inf, math.inf
+    _, metric, loss = result["curve"][-1]
+    return -merit(result["metric"], metric), loss
+
+
+def _is_at_edge(chosen: Rates, rates: list[Rates]) -> bool:
+    """Pairs are ranked by the learning rate of the recurrent weights."""
+    sizes = {each: (each.rate or 0) * (each.recurrent or 1) for each in rates}
+    return len(rates) > 1 and sizes[chosen] in (min(sizes.values()), max(sizes.values()))
+
+
+def _reached(result: Result, criterion: float | None) -> int | None:
+    """The first check at which a run met the criterion."""
+    if criterion is None or result["diverged"]:
+        return None
+    least = merit(result["metric"], criterion)
+    return next((k for k, x, _ in result["curve"] if merit(result["metric"], x) >= least), None)
+
+
+def _median_curve(curves: list[Any]) -> list[tuple[int, float]]:
+    points = np.median(curves, axis=0) if curves else np.empty((0, 3))
+    return [(int(step), float(f"{value:.4g}")) for step, value, _ in points]

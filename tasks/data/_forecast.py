@@ -1,0 +1,218 @@
+"""Forecast one long series from its own past."""
+
+import math
+import os
+import warnings
+from collections.abc import Sequence
+from datetime import datetime
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torch_dagger._support import whole_number
+
+from ._base import Batch, SequenceTask, Split
+from ._scaling import Scaling, as_array, as_numbers
+from ._series_files import number_in, read_rows
+
+_TIME_HEADINGS = ("", "date", "time", "datetime", "date time", "timestamp", "ds")
+
+
+class ForecastTask(SequenceTask):
+    """From ``window`` steps of a series, predict the next ``horizon``.
+
+    The first part of the series trains, the next validates and the last tests. An example's inputs
+    may reach back into an earlier part, and its targets never leave their own. The outputs are
+    flat, with ``horizon`` × channels numbers, step after step; ``decode`` gives them their shape.
+
+    >>> task = ForecastTask(np.random.randn(500, 3), window=24, horizon=6)
+    >>> task.input_size, task.output_size
+    (3, 18)
+
+    Args:
+        series: An array shaped (time,) or (time, channels).
+        targets: The indices of the channels to predict; by default all.
+        validation: The share of the series to validate on or, as a whole number, its steps.
+        test: Likewise.
+        standardize: Give each channel a mean of 0 and a deviation of 1 on the training part.
+            Errors are then in those units.
+    """
+
+    objective = "regress"
+
+    def __init__(
+        self,
+        series: Any,
+        *,
+        window: int,
+        horizon: int,
+        targets: Sequence[int] | None = None,
+        validation: float = 0.1,
+        test: float = 0.2,
+        standardize: bool = True,
+        batch_size: int = 32,
+    ) -> None:
+        super().__init__(batch_size)
+        self.window, self.horizon = whole_number("window", window), whole_number("horizon", horizon)
+        values = _checked_series(series)
+        steps, self.input_size = values.shape
+        self._predicted = _channels(targets, self.input_size)
+        self.output_size = self.horizon * len(self._predicted)
+        tested = steps - _steps_in("test", test, steps)
+        trained = tested - _steps_in("validation", validation, steps)
+        #: The steps that each split predicts.
+        self._spans = {
+            "train": (window, trained),
+            "val": (trained, tested),
+            "test": (tested, steps),
+        }
+        for split, (start, stop) in self._spans.items():
+            if stop - start < horizon and (split != "val" or validation):
+                raise ValueError(
+                    f"of the series' {steps} steps, the {split} split has {max(stop - start, 0)} "
+                    f"to predict, and the horizon is {horizon}; shorten the window or the horizon, "
+                    "or change validation and test"
+                )
+        self._scaling = Scaling.fitted(values[:trained], standardize)
+        self._series = self._scaling.apply(values)
+
+    @classmethod
+    def from_file(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        columns: Sequence[str] | None = None,
+        targets: Sequence[str] | None = None,
+        rows: int | None = None,
+        **options: Any,
+    ) -> "ForecastTask":
+        """Read a CSV file with a line for each step, and put it in the order of its dates.
+
+        The dates are in the first column if that is text, or under a heading such as "date".
+        ``columns`` names the channels to read and ``targets`` those to predict, by default all.
+        ``rows`` keeps only the first so many steps. The other options are the constructor's.
+        """
+        file = Path(path).expanduser()
+        names, values = _read_table(file, columns)
+        kept = values if rows is None else values[: whole_number("rows", rows)]
+        return cls(kept, targets=_places(targets, names, file) if targets else None, **options)
+
+    def prepare(self, series: Any) -> Tensor:
+        """The last ``window`` steps of ``series`` as the model's inputs, in a batch of one."""
+        values = _checked_series(series)
+        if len(values) < self.window:
+            raise ValueError(f"a forecast needs {self.window} steps, got {len(values)}")
+        return self._scaling.apply(values[None, -self.window :])
+
+    def decode(self, outputs: Tensor) -> np.ndarray:
+        """A model's outputs in your own units, shaped (batch, horizon, channels)."""
+        scaling = Scaling(*(part[self._predicted] for part in self._scaling))
+        return scaling.undo(as_array(outputs).reshape(len(outputs), self.horizon, -1))
+
+    def load(self, split: Split) -> Sequence[Tensor]:
+        start, stop = self._spans[split]
+        windows = self._series.unfold(0, self.window + self.horizon, 1).mT  # a view, and no copy
+        return [windows[start - self.window :][: max(stop - start - self.horizon + 1, 0)]]
+
+    def encode(self, *columns: Tensor) -> Batch:
+        past, future = torch.split(columns[0], [self.window, self.horizon], dim=1)
+        return past.contiguous(), future[..., self._predicted].flatten(1)
+
+
+def _checked_series(series: Any) -> np.ndarray:
+    values = as_numbers(series, "the series")
+    if values.ndim not in (1, 2) or not values.size:
+        raise ValueError(
+            f"the series must be shaped (time,) or (time, channels), got {values.shape}"
+        )
+    values = values.reshape(len(values), -1)
+    if len(faults := np.argwhere(~np.isfinite(values))):
+        raise ValueError(
+            f"row {faults[0, 0]} of the series (counting from 0) has a missing or infinite value "
+            f"in channel {faults[0, 1]}; fill it in"
+        )
+    return values
+
+
+def _channels(targets: Any, count: int) -> list[int]:
+    listed = list(range(count)) if targets is None else np.atleast_1d(targets).tolist()
+    if not listed or not all(isinstance(x, int) and -count <= x < count for x in listed):
+        raise ValueError(f"targets must list indices of the {count} channels, got {targets!r}")
+    return listed
+
+
+def _steps_in(name: str, size: Any, steps: int) -> int:
+    if isinstance(size, Integral):
+        return whole_number(name, size, least=0)
+    if not (isinstance(size, float | np.floating) and 0 <= size < 1):
+        raise ValueError(f"{name} must be a share below 1, or a number of steps; got {size!r}")
+    return round(float(size) * steps)
+
+
+def _read_table(file: Path, columns: Sequence[str] | None) -> tuple[list[str], np.ndarray]:
+    """The channels' names, and their values in the order of time."""
+    lines = read_rows(file)
+    headings = [cell.strip() for cell in lines[0][1]]
+    has_header = any(number_in(cell) is None for cell in headings[1:] or headings)
+    lines = lines[has_header:]
+    headings = headings if has_header else [str(place) for place in range(len(headings))]
+    for line, cells in lines:
+        if len(cells) != len(headings):
+            raise ValueError(f"line {line} of {file} has {len(cells)} cells, not {len(headings)}")
+    dates = [place for place, name in enumerate(headings) if name.lower() in _TIME_HEADINGS]
+    if lines and not dates and number_in(lines[0][1][0]) is None:
+        dates = [0]
+    others = [place for place in range(len(headings)) if place not in dates]
+    channels = _places(columns, headings, file) if columns else others
+    if not (lines and channels):
+        raise ValueError(f"{file} has no column of numbers")
+    values = np.empty((len(lines), len(channels)))
+    for row, (line, cells) in enumerate(lines):
+        for channel, place in enumerate(channels):
+            if (value := number_in(cells[place])) is None or not math.isfinite(value):
+                raise ValueError(
+                    f"line {line} of {file} (row {row} of its data) has {cells[place]!r} in column "
+                    f"{headings[place]!r}; fill in a number, or choose others with columns="
+                )
+            values[row, channel] = value
+    stamps = [" ".join(cells[place].strip() for place in dates) for _, cells in lines]
+    return [headings[place] for place in channels], values[
+        _order_of(stamps, file)
+    ] if dates else values
+
+
+def _order_of(stamps: list[str], file: Path) -> list[int]:
+    for read in float, _date:
+        try:
+            times: list[Any] = [read(stamp) for stamp in stamps]
+            order = sorted(range(len(times)), key=times.__getitem__)
+        except (ValueError, TypeError):
+            continue
+        if len(set(times)) <= len(times) / 2:
+            raise ValueError(
+                f"most dates in {file} repeat, so it holds more than one series; give each its own "
+                "column, with one line for each date"
+            )
+        return order
+    warnings.warn(
+        f"the dates in {file}, such as {stamps[0]!r}, are not all written as 2016-07-01, so its "
+        "lines are taken to run from the oldest to the newest",
+        stacklevel=4,
+    )
+    return list(range(len(stamps)))
+
+
+def _date(stamp: str) -> datetime:
+    is_month = len(stamp) == len("2016-07")
+    return datetime.fromisoformat(stamp.replace("Z", "+00:00") + "-01" * is_month)
+
+
+def _places(wanted: Sequence[str], names: list[str], file: Path) -> list[int]:
+    listed = [wanted] if isinstance(wanted, str) else list(wanted)
+    if unknown := [name for name in listed if name not in names]:
+        raise ValueError(f"{file} has no channel {unknown[0]!r}; it has {names}")
+    return [names.index(name) for name in listed]
