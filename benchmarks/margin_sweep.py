@@ -1,6 +1,8 @@
 """Whether the margin holds on rings, bands, grids and small worlds, by a check with no eigensolver.
 
-Usage: python benchmarks/margin_sweep.py [CASES [FIRST_SEED [frequencies]]]
+Usage: python benchmarks/margin_sweep.py [CASES [FIRST_SEED [frequencies | contracting]]]
+
+Under contracting the check is of the magnitudes, and contraction_margin must agree with it.
 """
 
 import math
@@ -13,6 +15,7 @@ import numpy as np
 import torch
 
 from torch_dagger import dagger
+from torch_dagger._spectral.contraction import contraction_margin
 from torch_dagger.init import dagger_path_
 
 PATTERNS = ("ring", "one-way ring", "band", "sheet", "torus", "cube", "small world")
@@ -32,6 +35,7 @@ class Case:
     beta: float
     margin: float
     dtype: str
+    contracting: bool = False
 
 
 def draw(seed, sizes=(27, 64, 100, 144, 196, 256, 343, 512)):
@@ -63,6 +67,11 @@ def draw_oscillating(seed, **options):
         if case.dynamics != "discrete" and (matrix * matrix.T < 0).any():
             return replace(case, method="frequencies"), matrix
         seed += 1_000_000
+
+
+def draw_contracting(seed, **options):
+    case, matrix = draw(seed, **options)
+    return replace(case, method=case.method.replace("path", "chain"), contracting=True), matrix
 
 
 def pattern(case, rng):
@@ -137,7 +146,9 @@ def reweight(case, matrix):
         return dagger_path_(torch.tensor(matrix), case.beta, **options).numpy()
     if case.method == "frequencies":
         return dagger(matrix, case.beta, frequencies=(2, 12), **options).matrix
-    return dagger(matrix, case.beta, score=case.method, **options).matrix
+    return dagger(
+        matrix, case.beta, score=case.method, contracting=case.contracting, **options
+    ).matrix
 
 
 def verdict(case, matrix):
@@ -150,6 +161,8 @@ def verdict(case, matrix):
             return "refused", str(error)
     target = (case.dynamics != "continuous") - case.margin
     told = any("more stable than was asked" in str(warning.message) for warning in seen)
+    if case.contracting:
+        return contraction_verdict(case, result)
     # Where the powers outrun float64, long double has a range of 1e±4932.
     for dtype in (np.float64, np.longdouble):
         miss = growth(result, case.dynamics, dtype) - target
@@ -160,14 +173,28 @@ def verdict(case, matrix):
     return "missed in silence", miss
 
 
+def contraction_verdict(case, result):
+    magnitudes = np.abs(result)
+    if case.dynamics == "continuous":
+        np.fill_diagonal(magnitudes, result.diagonal())
+    claimed = contraction_margin(result, dynamics=case.dynamics)
+    for dtype in (np.float64, np.longdouble):
+        margin = (case.dynamics != "continuous") - growth(magnitudes, case.dynamics, dtype)
+        if abs(claimed - margin) < 1e-6 and margin >= case.margin - TOLERANCES[case.dtype]:
+            exact = margin <= case.margin + TOLERANCES[case.dtype]
+            return "at the margin" if exact else "more stable", margin - case.margin
+    return "missed in silence", (margin, claimed)
+
+
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
     first = int(sys.argv[2]) if len(sys.argv) > 2 else 0
-    tally = Counter()
+    modes = {"frequencies": draw_oscillating, "contracting": draw_contracting}
+    drawn, tally = modes[sys.argv[3]] if sys.argv[3:] else draw, Counter()
     for seed in range(first, first + count):
-        case, matrix = draw_oscillating(seed) if sys.argv[3:] else draw(seed)
+        case, matrix = drawn(seed)
         outcome, detail = verdict(case, matrix)
         tally[outcome] += 1
-        if outcome in ("refused", "missed in silence"):
+        if outcome in ("refused", "more stable", "missed in silence"):
             print(seed, outcome, detail, case, flush=True)
     print(dict(tally))

@@ -7,6 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra, min_weight_full_bipartite_matching
 
+from .._matrix.edges import with_int32_indices
+
 # SciPy's exact solver takes time in n², so larger patterns go to an auction.
 _MOST_EXACT = 8000
 # In an auction each bid raises a price by at least this much. Links cost 1 or 2, and a unit may end
@@ -34,13 +36,6 @@ def assign_senders(link_costs: sparse.csr_array, idle_costs: np.ndarray) -> np.n
     costs = link_costs + sparse.diags_array(idle_costs)
     graph = sparse.block_array([[prohibitive, costs], [spare, prohibitive]])
     return min_weight_full_bipartite_matching(with_int32_indices(graph))[1][:n] - n
-
-
-def with_int32_indices(graph: sparse.sparray) -> sparse.csr_array:
-    """``graph`` with the only kind of indices that SciPy 1.13's graph routines take."""
-    rows = graph.tocsr()
-    index = (part.astype(np.int32, copy=False) for part in (rows.indices, rows.indptr))
-    return sparse.csr_array((rows.data, *index), shape=rows.shape)
 
 
 def _auction(costs: sparse.csr_array) -> np.ndarray:

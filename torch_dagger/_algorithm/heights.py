@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg, spilu
 
+from .._matrix.edges import with_int32_indices
 from .._support import warn_caller
-from .assignment import with_int32_indices
 
 
 def solve_heights(laplacian: sparse.sparray, pull: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from .._matrix.edges import Edges
 from .._matrix.pathway import checked_units, downstream, warn_of_unreached
 from .._matrix.threads import threads_for
 from .._support import choice, non_negative, numpy_generator, warn_caller
+from .contract import check_contracting_diagonal, contracted
 from .gain import beta_for_gain
 from .match import rank_edges, sort_match
 from .order import ORDERINGS, find_order
@@ -67,6 +68,7 @@ def dagger(
     inputs: Any = None,
     outputs: Any = None,
     frequencies: tuple[float, float] | None = None,
+    contracting: bool = False,
     ordering: str | Callable[..., Any] = "eades",
     score: str | Callable[..., Any] = "forwardness",
     cycle_penalty: float = 0.1,
@@ -101,6 +103,11 @@ def dagger(
             (not in the paper, and not in discrete time). Pairs of units that excite and inhibit
             each other are given frequencies across that band. Their two links get new magnitudes,
             and only the other edges are rearranged and rescaled.
+        contracting: whether to go on and shrink the edges that run against the order, until the
+            spectral radius of the magnitudes meets ``margin`` too (not in the paper). The network
+            then cannot run away under any activation with a slope of at most 1, nor with any units
+            silenced. It has one steady state for each input, so it cannot store a choice in an
+            attractor. See :func:`~torch_dagger.diagnostics.contraction_margin`.
         ordering: ``"eades"``, ``"spectral"``, ``"pagerank"``, or a function from the off-diagonal
             part (a SciPy CSR array) to the units, sources first.
         score: ``"forwardness"``, ``"chain"``, ``"relay"`` (for many directions from ``inputs``
@@ -130,6 +137,8 @@ def dagger(
             choice(name, value, options)
     edges, precision = to_edges(matrix), precision_of(matrix)
     check_diagonal(edges.diagonal, system, margin)
+    if contracting:
+        check_contracting_diagonal(edges.diagonal, system, margin)
     check_refinement(refine, steps, edges.n)
     inputs = None if inputs is None else checked_units("inputs", inputs, edges.n)
     outputs = None if outputs is None else checked_units("outputs", outputs, edges.n)
@@ -140,6 +149,11 @@ def dagger(
     if frequencies is not None:
         if refine is not None:
             raise ValueError("a refinement would move the links that set frequencies; drop one")
+        if contracting:
+            raise ValueError(
+                "frequencies rest on strong loops that only inhibition keeps stable, and "
+                "contracting=True takes no credit for inhibition; drop one"
+            )
         pairs = Oscillators.within(edges, checked_frequencies(frequencies, system))
         edges = pairs.others()
     rng = numpy_generator(generator)
@@ -171,7 +185,10 @@ def dagger(
                 whole = pairs.around(matched, order)
                 held = pairs.held(whole, system.target(margin))
                 return rescale_edges(whole, system, margin, precision, held)
-            return rescale_edges(matched, system, margin, precision)
+            rescaled = rescale_edges(matched, system, margin, precision)
+            if contracting:
+                return contracted(rescaled, order, system, margin, precision)
+            return rescaled
 
         if knob == "gain":
             beta = beta_for_gain(
@@ -184,15 +201,27 @@ def dagger(
             )
             tilted = tilt_magnitudes(original, beta, tilt)
         report("rescaling")
-        return _result(build(tilted), matrix, order, beta, tilted, original, pairs)
+        rescaled = build(tilted)
+        budget = sorted_w2(tilted, original)
+        if pairs or contracting:
+            before = sorted_magnitudes(pairs.edges) if pairs else original
+            w2 = sorted_w2(sorted_magnitudes(rescaled.edges), before)
+        else:
+            w2 = sorted_w2(precision.round(rescaled.scale * tilted), original)
+        return _result(rescaled, matrix, order, beta, budget, w2)
 
 
-def rescale_only(matrix: Any, *, dynamics: str = "continuous", margin: float = 0.03) -> Result:
+def rescale_only(
+    matrix: Any, *, dynamics: str = "continuous", margin: float = 0.03, contracting: bool = False
+) -> Result:
     """Only the last step of DAGGER: the paper's baseline L0."""
-    edges = to_edges(matrix)
-    rescaled = rescale_edges(edges, get_dynamics(dynamics), margin, precision_of(matrix))
-    original = sorted_magnitudes(edges)
-    return _result(rescaled, matrix, np.arange(edges.n), 0.0, original, original)
+    edges, system, precision = to_edges(matrix), get_dynamics(dynamics), precision_of(matrix)
+    rescaled, order = rescale_edges(edges, system, margin, precision), np.arange(edges.n)
+    if contracting:
+        order = find_order(edges)
+        rescaled = contracted(rescaled, order, system, margin, precision)
+    w2 = sorted_w2(sorted_magnitudes(rescaled.edges), sorted_magnitudes(edges))
+    return _result(rescaled, matrix, order, 0.0, 0.0, w2)
 
 
 def _chosen_knob(beta: float | None, budget: float | None, gain: float | None) -> tuple[str, float]:
@@ -250,18 +279,12 @@ def _result(
     like: Any,
     order: np.ndarray,
     beta: float,
-    tilted: np.ndarray,
-    original: np.ndarray,
-    pairs: Oscillators | None = None,
+    budget: float,
+    w2: float,
 ) -> Result:
     if rescaled.shortfall:
         warn_caller(
             f"{rescaled.shortfall}, so no scale reaches the margin; the result keeps scale 1 and "
             "is more stable than was asked"
         )
-    budget = sorted_w2(tilted, original)
-    if pairs:
-        w2 = sorted_w2(sorted_magnitudes(rescaled.edges), sorted_magnitudes(pairs.edges))
-    else:
-        w2 = sorted_w2(precision_of(like).round(rescaled.scale * tilted), original)
     return Result(from_edges(rescaled.edges, like), order, float(rescaled.scale), beta, budget, w2)

@@ -78,6 +78,13 @@ class Edges:
         return replace(self, weights=values, diagonal=np.zeros(self.n)).to_operator(values.dtype)
 
 
+def with_int32_indices(graph: sparse.sparray) -> sparse.csr_array:
+    """``graph`` with the only indices that SciPy 1.13's graph routines and solvers take."""
+    rows = graph.tocsr()
+    index = (part.astype(np.int32, copy=False) for part in (rows.indices, rows.indptr))
+    return sparse.csr_array((rows.data, *index), shape=rows.shape)
+
+
 def _cache_friendly(matrix: sparse.csr_array) -> sparse.sparray:
     """``matrix`` in strips of columns, so that a product reads its vector from the cache."""
     if matrix.shape[1] < 4 * _STRIP:

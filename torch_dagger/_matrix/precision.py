@@ -33,6 +33,15 @@ class Precision:
         aim, limit = _TOLERANCES[self.name]
         return min(aim, margin / 20), min(limit, margin / 2)
 
+    def round_down(self, values: np.ndarray) -> np.ndarray:
+        """As ``round``, but no magnitude grows."""
+        stored, cut = self.round(values), 2.0**-25
+        grown = np.flatnonzero(abs(stored) > abs(values))
+        while grown.size:
+            stored[grown] = self.round(values[grown] * (1 - cut))
+            grown, cut = grown[abs(stored[grown]) > abs(values[grown])], 2 * cut
+        return stored
+
     def store(self, weights: np.ndarray) -> np.ndarray:
         """The values really stored for ``weights``, all of which must survive."""
         with np.errstate(over="ignore"):

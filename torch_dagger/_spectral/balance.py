@@ -25,6 +25,11 @@ _MAX_BAND_WORK = 2e9
 
 def balancing_factors(edges: Edges) -> np.ndarray | None:
     """A factor for each edge, or ``None`` if none is needed. Every edge must lie on a cycle."""
+    heights = balancing_heights(edges)
+    return similarity_factors(edges, heights) if heights.any() else None
+
+
+def balancing_heights(edges: Edges) -> np.ndarray:
     magnitudes = flows = edges.magnitudes
     heights = np.zeros(edges.n)
     for round_ in range(_MAX_ROUNDS):
@@ -35,17 +40,15 @@ def balancing_factors(edges: Edges) -> np.ndarray | None:
         # Among more units, a few outliers that harm nothing stretch the range further.
         done = even and np.ptp(step) <= max(_HARMLESS, 0.6 * np.log(edges.n))
         if done and not round_ and np.ptp(heights) <= _HARMLESS:
-            return None
-        if not done:
-            heights += step * _step_length(magnitudes * _factors(edges, heights), edges, step)
-        factors = _factors(edges, heights)
+            return np.zeros(edges.n)
         if done:
             break
-        flows = magnitudes * factors
-    return factors
+        heights += step * _step_length(magnitudes * similarity_factors(edges, heights), edges, step)
+        flows = magnitudes * similarity_factors(edges, heights)
+    return heights
 
 
-def _factors(edges: Edges, heights: np.ndarray) -> np.ndarray:
+def similarity_factors(edges: Edges, heights: np.ndarray) -> np.ndarray:
     drops = heights[edges.senders]
     drops -= heights[edges.receivers]
     return np.exp(drops, out=drops)
@@ -106,6 +109,6 @@ def _step_length(flows: np.ndarray, edges: Edges, step: np.ndarray) -> float:
     """The first of 1, ½, ¼, … that lowers the sum of the flows."""
     with np.errstate(over="ignore"):
         for length in 0.5 ** np.arange(30):
-            if flows @ _factors(edges, length * step) <= flows.sum():
+            if flows @ similarity_factors(edges, length * step) <= flows.sum():
                 return float(length)
     return 0.0
