@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeVar
 import torch
 from torch import Tensor, nn
 
+from .._support import warn_caller
 from ..init._discovery import held_weights
 from ..init._fillable import A_DRAW
 from ..init._masks import conformed, read_mask_and_signs
@@ -29,6 +30,7 @@ def constrain_(
     hold: Literal["signs", "sparsity"] = "signs",
     transposed: bool | Mapping[str, bool] = False,
     project: bool = True,
+    persistent: bool = True,
 ) -> _Module:
     """Hold the zeros and signs of weights in ``module`` from now on, and return it.
 
@@ -53,8 +55,15 @@ def constrain_(
         transposed: True if the first axis sends, as in ``h @ W``; or a dict from weight names.
         project: False never changes the parameters, and runs each call on projected copies. Use it
             with an optimiser that keeps averages in the parameters, as schedule-free ones do.
+        persistent: False keeps the two buffers out of the state dict, for a library that builds a
+            plain model and loads into it strictly. That model has the trained weights and is free.
     """
     check_hold(hold)
+    if not (project or persistent):
+        warn_caller(
+            "under project=False the parameters may leave the pattern, and persistent=False saves "
+            "them without it; call unconstrain_ before you save for a plain model"
+        )
     found = []
     for stored, *given in select(module, weights, mask=mask, signs=signs, transposed=transposed):
         _refuse_inside_wrapper(stored)
@@ -64,7 +73,9 @@ def constrain_(
         stored.write(values)
         for place in places(module, stored.tensor):
             own = Pattern(*(stored.oriented(part).contiguous().clone() for part in pattern))
-            attach(StoredWeight(module, place), HeldWeight(project, stored.transposed), own)
+            attach(
+                StoredWeight(module, place), HeldWeight(project, stored.transposed), own, persistent
+            )
     return module
 
 
@@ -91,8 +102,13 @@ def unconstrain_(module: _Module, weights: str | Iterable[str] | None = None) ->
     return module
 
 
-def attach(stored: StoredWeight, held: HeldWeight, pattern: Pattern | None = None) -> None:
-    (stored.hold or Hold(stored.owner)).add(stored.name, held, pattern)
+def attach(
+    stored: StoredWeight, held: HeldWeight, pattern: Pattern | None = None, persistent: bool = True
+) -> None:
+    Hold.of(stored.owner).add(stored.name, held, pattern, persistent)
+    *steps, _ = stored.path.split(".")
+    for depth, parent in enumerate(stored.lineage[:-1]):
+        Hold.of(parent).add_below(".".join(steps[depth:]))
 
 
 def check_trainable(weight: Tensor, edges: Tensor) -> None:
@@ -111,7 +127,7 @@ def _conformed(stored: StoredWeight, *given: Any, hold: str) -> tuple[Tensor, Pa
         raise ValueError("a meta tensor cannot keep a pattern; call to_empty and draw it first")
     if not weight.is_floating_point() or weight.ndim == 0 or weight.layout != torch.strided:
         raise TypeError(f"{stored.path} must be a dense floating-point tensor with an axis or more")
-    gate = getattr(stored.owner, "hidden_size", None)
+    gate = getattr(stored.owner, "hidden_size", None)  # the rows of one gate's block
     block = gate if isinstance(gate, int) and len(weight) % gate == 0 else len(weight)
     edges, wanted = read_mask_and_signs(weight, mask, signs, block)
     edges = weight if mask is None else edges

@@ -1,8 +1,6 @@
 """A wrapper that initialises a recurrent module, and then holds its pattern."""
 
 import copy
-import threading
-import weakref
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, suppress
 from types import SimpleNamespace
@@ -23,7 +21,7 @@ from ..init._starts import all_or_nothing, check_combination, initial_values
 from ..init._stored_weight import StoredWeight
 from .constrain import attach, check_trainable, unconstrain_
 from .held_weight import HeldWeight
-from .hold import stored_in
+from .hold import Hold, stored_in
 from .pass_through import PassThrough
 from .pattern import Pattern, check_hold
 from .selection import places, select
@@ -33,8 +31,6 @@ from .zeros import without_zeros
 # The state dict holds "module.<key>" for each of the module's keys, "pattern.<weight>.mask" and
 # "pattern.<weight>.signs", and this number as "_extra_state". Every older format must still load.
 _FORMAT = 1
-# Kept outside the wrappers, as a lock can be neither copied nor pickled.
-_LOCKS: "weakref.WeakKeyDictionary[nn.Module, threading.RLock]" = weakref.WeakKeyDictionary()
 _NO_CHECKPOINTS = (
     "under project=False a DaggerRNN's module cannot use checkpoints; put the checkpoint around "
     "the wrapper's call, or drop project=False"
@@ -126,12 +122,11 @@ class DaggerRNN(PassThrough):
 
     def forward(self, *args: Any, **kwargs: Any) -> Any:
         """Call the module with the weights that ``recurrent_weights`` shows."""
-        self._settle(nested_only=True)  # The module's own hook is about to run.
         overridden = type(self).recurrent_weights is not DaggerRNN.recurrent_weights
         if (self._project and not overridden) or torch.compiler.is_compiling():
             return self._call(args, kwargs, overridden)
         # The copies stand in for as long as the call lasts, and no longer.
-        with _LOCKS.setdefault(self, threading.RLock()), ExitStack() as stack:
+        with Hold.of(self.module).lock, ExitStack() as stack:
             with suppress(RuntimeError):  # The whole call is in a checkpoint, which does no harm.
                 stack.enter_context(
                     torch.autograd.graph.disable_saved_tensors_hooks(_NO_CHECKPOINTS)
@@ -144,7 +139,7 @@ class DaggerRNN(PassThrough):
         weights = {}
         for held in self._held:
             stored = self._stored(held)
-            weight = stored_in(stored.owner, stored.name)[1]
+            weight = stored_in(stored.owner, stored.name)
             weights[held.name] = stored.pruned(self._pattern(held).projected(weight))
         return weights
 
@@ -298,11 +293,9 @@ class DaggerRNN(PassThrough):
             return self.module(*args, **kwargs)
         return torch.func.functional_call(self.module, self.recurrent_weights(), args, kwargs)
 
-    def _settle(self, nested_only: bool = False) -> None:
-        """Project the weights, as the module may use them without calling their owners."""
+    def _settle(self) -> None:
         for held in self._held:
-            is_due = self._project and ("." in held.name or not nested_only)
-            if is_due and (stored := self._stored(held)).hold:
+            if self._project and (stored := self._stored(held)).hold:
                 stored.hold.settle(stored.owner)
 
     def _stored(self, held: Any) -> StoredWeight:

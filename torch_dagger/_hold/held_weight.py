@@ -11,7 +11,9 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.utils.hooks import unserializable_hook
 
+from .._matrix.torch_convert import is_distributed
 from .._support import warn_caller
 from .._support.eager import is_eager
 from .pattern import Bounds, Pattern
@@ -25,6 +27,12 @@ _OVERWRITTEN = (
 _AVERAGED = (
     "{} keeps an average in the parameters, which the projection after each step spoils; pass "
     "project=False to constrain_ or DaggerRNN"
+)
+_UNSEEN = (
+    "a held weight has left its pattern: it is updated by hand, and was then used without a call "
+    "of the module that constrain_ was given. Give constrain_ the module that reads the weight, "
+    "with the weight's dotted name. If torch.compile reused a free module's graph, call "
+    "torch.compiler.reset() first"
 )
 _BYPASSED = (
     "the module reads a held weight through a reference of its own, or in a checkpoint, so under "
@@ -64,9 +72,11 @@ class HeldWeight:
         if vars(weight) is not self._hooked:
             self.release()
             trained = weight.requires_grad  # A frozen weight takes no hook, and may be thawed.
-            handle = weight.requires_grad_().register_hook(partial(_gate, weakref.ref(self)))
+            hook = partial(_mask_gradient, weakref.ref(self))
+            # A loaded module adds the hook again, so torch need not warn that it is not saved.
+            handle = weight.requires_grad_().register_hook(unserializable_hook(hook))
             weight.requires_grad_(trained)
-            weight._backward_hooks = weight._backward_hooks
+            weight._backward_hooks = weight._backward_hooks  # This wakes them after such a swap.
             self._hooked, self._unhook, self._version = vars(weight), handle.remove, weight._version
         return True
 
@@ -93,7 +103,9 @@ class HeldWeight:
         return None
 
     def after_step(self, optimizer: torch.optim.Optimizer, weight: Any, pattern: Pattern) -> None:
-        if self.adopt(weight, pattern) and self.project:
+        if is_distributed(weight) and self.project:  # Each rank projects its own shard.
+            self._current_bounds(pattern, weight).project_(weight)
+        elif self.adopt(weight, pattern) and self.project:
             self._excess = None
             self._project()
             if hasattr(optimizer, "eval") and _AVERAGED not in self._told and pattern.signs.any():
@@ -111,30 +123,41 @@ class HeldWeight:
         return weight is self.parameter and (same or moved)
 
     def _project(self) -> None:
-        self._current_bounds().project_(self.parameter)
+        self._current_bounds(self._pattern, self.parameter).project_(self.parameter)
         self._version, self._has_gradient = self.parameter._version, False
 
-    def _current_bounds(self) -> Bounds:
-        if not (self._bounds and self._bounds.suit(self._pattern, self.parameter)):
-            self._bounds = Bounds(self._pattern, self.parameter)
+    def _current_bounds(self, pattern: Pattern, weight: Tensor) -> Bounds:
+        if not (self._bounds and self._bounds.suit(pattern, weight)):
+            self._bounds = Bounds(pattern, weight)
         return self._bounds
 
     def _watched_copy(self, weight: Tensor) -> Tensor:
-        copy = self._current_bounds().project_(weight.clone())
+        copy = self._current_bounds(self._pattern, weight).project_(weight.clone())
         if copy.requires_grad:
             self._awaits_gradient = True
             copy.register_hook(lambda _: setattr(self, "_awaits_gradient", False))
         return copy
 
-    def _gated(self, gradient: Tensor) -> Tensor:
+    def _masked(self, gradient: Tensor) -> Tensor:
         if self._awaits_gradient:
             self._tell(_BYPASSED)
+        if self.project and self._has_gradient:
+            self._tell_if_it_ran_unprojected()
         self._has_gradient = True
-        # A value that the projection does not reach, such as a master copy, would sink for good.
+        # Some updates act on values that are never projected: a master copy that is written over
+        # the weight, or the parameter under project=False. Once such a value is past zero, more
+        # steps that way would only lengthen its way back, so those gradients are dropped.
         excess = self._excess if self.project else self._pattern.excess(self.parameter)
         if excess is not None:
             gradient = gradient.masked_fill(gradient * excess.to(gradient) < 0, 0)
         return self._pattern.on_edges(gradient)
+
+    def _tell_if_it_ran_unprojected(self) -> None:
+        """For a gradient that follows another, with no optimiser step and no call in between."""
+        # A write through .data leaves the version as it is, and only the CPU can look for free.
+        is_due = self.parameter.is_cpu or self._version != self.parameter._version
+        if is_due and _UNSEEN not in self._told and self._pattern.excess(self.parameter).any():
+            self._tell(_UNSEEN)
 
     def _tell_if_off(self, weight: Tensor, pattern: Pattern) -> None:
         """This waits for the device, so it is for changes that training never makes."""
@@ -147,8 +170,8 @@ class HeldWeight:
             self._told.add(message)
 
 
-def _gate(reference: "weakref.ref[HeldWeight]", gradient: Any) -> Any:
+def _mask_gradient(reference: "weakref.ref[HeldWeight]", gradient: Any) -> Any:
     held = reference()
     # An embedding's sparse gradient is left to the projection.
     is_dense = gradient is not None and not gradient.is_sparse
-    return held._gated(gradient) if held and is_dense else gradient
+    return held._masked(gradient) if held and is_dense else gradient

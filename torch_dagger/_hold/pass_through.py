@@ -40,6 +40,16 @@ class PassThrough(nn.Module):
         else:
             super().__setattr__(name, value)
 
+    def register_parameter(self, name: str, param: nn.Parameter | None) -> None:
+        # This is pruning's first change. Its next would look for the parameter in the wrapper.
+        weight = name.removesuffix("_orig")
+        if weight != name and self._passes(weight) and hasattr(self.module, weight):
+            raise ValueError(
+                f"{weight} belongs to the module inside the DaggerRNN, so prune it there: name "
+                f"(rnn.module, {weight!r}), in ModelPruning's parameters_to_prune too"
+            )
+        super().register_parameter(name, param)
+
     def train(self, mode: bool = True) -> Any:
         if inspect.signature(self.module.train).parameters:
             return super().train(mode)
@@ -57,5 +67,7 @@ class PassThrough(nn.Module):
         if name.startswith("_") or "module" not in self.__dict__.get("_modules", ()):
             return False
         own = (vars(self), self._modules, self._parameters, self._buffers)
-        subclassed = PassThrough not in type(self).__bases__
+        # fully_shard gives a module a class of torch's making, which adds no attributes.
+        kind = next(kind for kind in type(self).__mro__ if not kind.__module__.startswith("torch."))
+        subclassed = PassThrough not in kind.__bases__
         return not (subclassed or hasattr(type(self), name) or any(name in names for names in own))

@@ -9,10 +9,12 @@ The derivative of P is 0 past zero, which would switch an edge off for good, so 
 its gradient on as it is.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
+
+from .._matrix.torch_convert import is_distributed
 
 
 class Pattern(NamedTuple):
@@ -31,7 +33,8 @@ class Pattern(NamedTuple):
     def bounds(self, weight: Tensor) -> tuple[Tensor, Tensor]:
         mask, signs = (part.to(weight.device) for part in self)
         free = torch.zeros_like(mask, dtype=weight.dtype).masked_fill(mask > 0, torch.inf)
-        return (-free).masked_fill(signs > 0, 0), free.masked_fill(signs < 0, 0)
+        low, high = (-free).masked_fill(signs > 0, 0), free.masked_fill(signs < 0, 0)
+        return _sharded_like(weight, low), _sharded_like(weight, high)
 
     def projected(self, weight: Tensor) -> Tensor:
         """P(weight), through which the gradient reaches every edge."""
@@ -45,7 +48,7 @@ class Pattern(NamedTuple):
 
     def on_edges(self, values: Tensor) -> Tensor:
         # Not a product, which would let a NaN fill an absent edge.
-        return values.masked_fill(self.mask.to(values.device) <= 0, 0)
+        return values.masked_fill(_sharded_like(values, self.mask.to(values.device) <= 0), 0)
 
 
 class Bounds:
@@ -56,7 +59,8 @@ class Bounds:
         self._pattern, self._key = pattern, _key(pattern, weight)
         self._low, self._high = pattern.bounds(weight)
         self._barred = None
-        if weight.is_cpu and weight.itemsize >= 4:  # the types that NumPy compares quickly
+        # the tensors that NumPy can read, and the types that it compares quickly
+        if weight.is_cpu and not is_distributed(weight) and weight.itemsize >= 4:
             self._barred = (self._low == 0).numpy(), (self._high == 0).numpy()
 
     def suit(self, pattern: Pattern, weight: Tensor) -> bool:
@@ -70,6 +74,15 @@ class Bounds:
                 return weight
         weight.data.clamp_(self._low, self._high)
         return weight
+
+
+def _sharded_like(weight: Any, whole: Tensor) -> Tensor:
+    """This rank's share of ``whole``, if ``weight`` is sharded. No rank waits for another."""
+    if not is_distributed(weight):
+        return whole
+    from torch.distributed.tensor import DTensor
+
+    return DTensor.from_local(whole, weight.device_mesh).redistribute(placements=weight.placements)
 
 
 def _key(pattern: Pattern, weight: Tensor) -> tuple:

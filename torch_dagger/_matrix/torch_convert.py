@@ -1,6 +1,5 @@
 """The torch side of the conversions."""
 
-import sys
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,12 @@ from .edges import Edges
 from .precision import Precision, numpy_precision
 
 
+def is_distributed(tensor: torch.Tensor) -> bool:
+    return type(tensor).__name__ == "DTensor"  # by name, as its package is slow to import
+
+
 def refuse_distributed(tensor: torch.Tensor) -> None:
-    distributed = sys.modules.get("torch.distributed.tensor")
-    if distributed is not None and isinstance(tensor, getattr(distributed, "DTensor", ())):
+    if is_distributed(tensor):
         raise TypeError(
             "DAGGER needs the whole matrix, and this is a DTensor; initialise the module before "
             "sharding it, or work on tensor.full_tensor() and distribute the result"
