@@ -72,8 +72,11 @@ def test_a_constant_input_does_not_pile_up(kind):
     assert sizes[-1] < 1.1 * sizes[:T].max() < 15 * sizes[0]
 
 
-def test_each_input_reaches_every_mode_of_the_ring_as_the_filter_says():
-    module = dagger_module_(nn.RNN(3, N).double(), **START | {"signs": torch.ones(N)})
+@pytest.mark.parametrize("inhibitory", [0, 1, 2])
+def test_each_input_reaches_every_mode_of_the_ring_as_the_filter_says(inhibitory):
+    signs = torch.arange(N) >= inhibitory
+    one_ring = torch.eye(N).roll(1, 0)
+    module = dagger_module_(nn.RNN(3, N).double(), **START | {"signs": signs, "mask": one_ring})
     values, modes = torch.linalg.eig(module.weight_hh_l0.detach())
     sizes = torch.linalg.solve(modes, module.weight_ih_l0.detach().to(modes)).abs()
     unfiltered = sizes * ((1 - 0.7 * values) / (1 - values)).abs()[:, None]
@@ -219,6 +222,20 @@ def test_each_parameter_has_one_role_and_lr_scales_them_all():
 def test_what_would_keep_a_model_from_learning_is_told(parts, message):
     with pytest.warns(UserWarning, match=message):
         parameter_groups(nn.ModuleList([nn.LSTM(16, N), *parts]), length=T)
+
+
+def test_a_named_readout_leaves_an_attention_layer_alone():
+    model = nn.ModuleDict({"rnn": nn.GRU(3, N), "query": nn.Linear(N, N), "out": nn.Linear(N, 2)})
+    found = roles(model, readout=model.out)
+    assert (found["query.weight"][0], found["out.bias"][0]) == ("other", "readout")
+    with pytest.raises(ValueError, match="a layer of the model"):
+        parameter_groups(model, length=T, readout=nn.Linear(N, 2))
+
+
+def test_every_group_has_a_name_of_its_own():
+    model = nn.ModuleList([nn.LSTM(6, N), nn.RNN(N, N, nonlinearity="relu"), nn.Linear(N, 4)])
+    names = [group["name"] for group in parameter_groups(model, length=T)]
+    assert names == ["input", "recurrent", "input 2", "recurrent 2", "readout"]
 
 
 def test_a_model_with_no_recurrent_weight_trains_at_lr_and_is_told():
