@@ -1,0 +1,166 @@
+"""The init from an example against tuned rivals, on recordings and other real series.
+
+    python benchmarks/real_signals.py DATA_FOLDER OUTPUT_FOLDER [--rows ...] [--sets ...]
+
+Every network has 128 units and takes 400 updates of 32 examples, under Adam with warm-up, decay and
+clipping at 1. A row with settings to tune tries them on a fifth of the training data. The best is
+then trained on all of it, with fresh seeds, and tested. Run it again to resume.
+"""
+
+import argparse
+import json
+import math
+import statistics
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import signals
+import torch
+from torch import Tensor, nn
+
+from torch_dagger import DaggerRNN, constrain_
+from torch_dagger.init import dagger_module_
+from torch_dagger_tasks.comparison import compare
+from torch_dagger_tasks.data import ForecastTask, SequenceTask, SeriesTask
+from torch_dagger_tasks.models import SequenceLearner, SequenceModel
+
+UNITS, STEPS, FIRST_SEED = 128, 400, 101  # The pilots used seeds below 10.
+RATES = (0.01, 0.003, 0.03)
+SETS = ("MNIST-1D", "digits", "SwedishLeaf", "Adiac", "CricketX", "ETTh1")
+
+
+def task_named(name: str, folder: Path, validation: float) -> SequenceTask:
+    if name == "ETTh1":  # the usual twelve, four and four months
+        sizes = {"rows": 14400, "validation": 2880, "test": 2880}
+        return ForecastTask.from_file(folder / "ETTh1.csv", window=168, horizon=96, **sizes)
+    if name == "digits":
+        train, test = signals.spoken_digits(folder / "spoken_digits.zip")
+    elif name == "MNIST-1D":
+        train, test = signals.mnist_1d()
+    else:
+        return SeriesTask.from_file(folder / f"{name}_TRAIN.tsv", validation=validation)
+    return SeriesTask(*train, test=test, validation=validation)
+
+
+def learner(network: nn.Module, task: SequenceTask) -> SequenceLearner:
+    return SequenceLearner(network, nn.Linear(UNITS, task.output_size), task.objective)
+
+
+def lstm(task: SequenceTask) -> Any:
+    return nn.LSTM(task.input_size, UNITS, batch_first=True)
+
+
+def dales_law() -> dict[str, Tensor]:
+    mask = (torch.rand(UNITS, UNITS) < 0.2).fill_diagonal_(False)
+    return {"mask": mask, "signs": torch.arange(UNITS) < round(0.8 * UNITS)}
+
+
+def ours(task: SequenceTask) -> SequenceLearner:
+    return learner(dagger_module_(lstm(task), example=task.example()), task)
+
+
+def ours_under_dales_law(task: SequenceTask) -> SequenceLearner:
+    return learner(DaggerRNN(lstm(task), beta=2, example=task.example(), **dales_law()), task)
+
+
+@torch.no_grad()
+def rival_lstm(task: SequenceTask, chrono: bool, input_scale: float) -> SequenceLearner:
+    network = lstm(task)
+    network.weight_ih_l0 *= input_scale
+    if chrono:  # Tallec and Ollivier (2018)
+        forget = torch.empty(UNITS).uniform_(1, task.example().shape[1] - 1).log()
+        network.bias_hh_l0.zero_()
+        network.bias_ih_l0.copy_(torch.cat([-forget, forget, torch.zeros(2 * UNITS)]))
+    return learner(network, task)
+
+
+class LinearForecast(nn.Linear):
+    """One linear map from a channel's past to its future, shared by the channels."""
+
+    batch_first = True
+
+    def forward(self, past: Tensor) -> Tensor:
+        forecast = super().forward(past.mT).mT.flatten(1)
+        return forecast[:, None].expand(-1, past.shape[1], -1)
+
+
+def linear(task: SequenceTask) -> SequenceLearner:
+    network = LinearForecast(task.example().shape[1], task.output_size // task.input_size)
+    return SequenceLearner(network, nn.Identity(), task.objective)
+
+
+class Row(NamedTuple):
+    model: Callable[..., SequenceLearner] | dict[str, Any]
+    rates: tuple[float, ...] = (0.01,)
+    tune: dict[str, list[float]] | None = None
+    sets: tuple[str, ...] = SETS
+
+
+GATED_SETTINGS = {"input_scale": [5.0, 1.0, 25.0]}
+# Without gates, the recurrent weights need a fraction of the learning rate.
+UNGATED_SETTINGS = {"recurrent_rate": [0.1, 0.01], "input_scale": [0.9, 0.2, 4.0]}
+ROWS = {
+    "ours, Dale's law": Row(ours_under_dales_law),
+    "ours": Row(ours),
+    "chrono LSTM": Row(partial(rival_lstm, chrono=True), RATES, GATED_SETTINGS),
+    "stock LSTM": Row(partial(rival_lstm, chrono=False), RATES, GATED_SETTINGS),
+    "orthogonal RNN": Row(
+        {"hidden_size": UNITS, "init": "orthogonal", "activation": "tanh"},
+        RATES,
+        UNGATED_SETTINGS | {"radius": [1.0, 0.95]},
+    ),
+    "nnRNN": Row(
+        {"hidden_size": UNITS, "cell": "nnrnn"}, RATES, UNGATED_SETTINGS | {"radius": [1.0, 0.95]}
+    ),
+    "linear": Row(linear, RATES, sets=("ETTh1",)),
+}
+
+
+def measure(row: Row, name: str, data: Path, runs: Path, seeds: int) -> dict[str, Any]:
+    run = partial(compare, steps=STEPS, output=runs, checks=1)
+    rate, settings, tuning = row.rates[0], {}, {}
+    if row.tune or len(row.rates) > 1:
+        held_out = task_named(name, data, validation=0.2)
+        options = {"rates": row.rates, "tune": row.tune, "seeds": 1, "split": "val"}
+        tuning = run({"row": row.model}, held_out, **options)["row"]
+        rate, settings = tuning["rate"], tuning["settings"]
+    model = row.model | settings if isinstance(row.model, dict) else partial(row.model, **settings)
+    fresh = range(FIRST_SEED, FIRST_SEED + seeds)
+    final = run({"row": model}, task_named(name, data, validation=0), rates=rate, seeds=fresh)
+    trials = list(zip(tuning.get("tuning_settings", []), tuning.get("tuning", []), strict=True))
+    return {"rate": rate, "settings": settings, "trials": trials, "tests": final["row"]["tests"]}
+
+
+def summary(cell: dict[str, Any] | None) -> str:
+    if cell is None:
+        return ""
+    tests = [math.nan if test is None else test for test in cell["tests"]]
+    return f"{statistics.mean(tests):.3f} ± {(max(tests) - min(tests)) / 2:.3f}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder with the series' files")
+    parser.add_argument("output", type=Path)
+    parser.add_argument("--rows", nargs="*", choices=ROWS, default=list(ROWS))
+    parser.add_argument("--sets", nargs="*", choices=SETS, default=SETS)
+    parser.add_argument("--seeds", type=int, default=5)
+    given = parser.parse_args()
+    torch.set_num_threads(1)
+    (cells := given.output / "cells").mkdir(parents=True, exist_ok=True)
+    for name in given.sets:
+        for row in (row for row in given.rows if name in ROWS[row].sets):
+            cell = measure(ROWS[row], name, given.data, given.output / "runs", given.seeds)
+            (cells / f"{row} on {name}.json").write_text(json.dumps(cell))
+    found = {file.stem: json.loads(file.read_text()) for file in sorted(cells.iterdir())}
+    (given.output / "real-signals.json").write_text(json.dumps(found))
+    print("Mean test accuracy, or squared error on ETTh1, ± half the range over the seeds\n")
+    print("| |", " | ".join(SETS), "|\n|---" + "|---" * len(SETS) + "|")
+    for row in ROWS:
+        print(f"| {row} |", " | ".join(summary(found.get(f"{row} on {x}")) for x in SETS), "|")
+
+
+if __name__ == "__main__":
+    main()
