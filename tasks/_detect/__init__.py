@@ -1,0 +1,1 @@
+"""What the detection task rests on, without Lightning, and the command that compares networks."""
