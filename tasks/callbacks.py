@@ -2,36 +2,53 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from scipy.sparse.linalg import svds
 from torch import Tensor, nn
 
 from torch_dagger._hold import recurrent_weights
-from torch_dagger.diagnostics import spectral_radius, transient_curve
+from torch_dagger._matrix import IdleModule
+from torch_dagger._support import whole_number
+from torch_dagger.diagnostics import contraction_margin, spectral_radius, transient_curve
 
 from ._lightning import pl
-from .data._base import check_at_least
 from .models import NonNormalRNN
 
 __all__ = ["SpectrumMonitor"]
 
+_EXACT_UP_TO = 200
+
+
+class _Weight(NamedTuple):
+    name: str
+    value: Tensor  # as the module computes with it, and with rows that receive
+    dynamics: str
+    owner: nn.Module
+
 
 class SpectrumMonitor(pl.Callback):
-    """Log ``spectral_radius/NAME`` and ``peak_gain/NAME`` for each recurrent weight.
+    """Log the spectral radius and the gain of each recurrent module and weight during training.
 
-    Training often takes a matrix past the stability boundary, where its gain has no peak, so the
-    gain is the largest up to ``horizon``. For stacked gates, each figure is the largest block's.
+    A module is measured by its ``diagnostics.jacobian``, as ``jacobian_radius/MODULE`` and
+    ``jacobian_gain/MODULE``. A weight is measured as a linear network, as ``spectral_radius/NAME``,
+    ``peak_gain/NAME`` and ``contraction_margin/NAME``. A GRU's or an LSTM's weight is a stack of
+    blocks and no network: its radius is its largest block's, the largest of their gains is logged
+    as ``block_gain/NAME``, its ``peak_gain`` is the module's, and it has no contraction margin.
+
+    Training often takes a matrix past the stability boundary, where its gain has no peak, so each
+    gain is the largest up to ``horizon``.
 
     Args:
         every_n_steps: Optimiser steps between measurements. The start is measured too.
-        horizon: In steps, or in time constants for a module whose ``dynamics`` is not "discrete".
+        horizon: In steps, or in time constants for a weight whose ``dynamics`` is not "discrete".
     """
 
     def __init__(self, every_n_steps: int = 100, horizon: int = 100) -> None:
-        check_at_least(1, every_n_steps=every_n_steps, horizon=horizon)
-        self.every_n_steps, self.horizon = every_n_steps, horizon
+        self.every_n_steps = whole_number("every_n_steps", every_n_steps)
+        self.horizon = whole_number("horizon", horizon)
         self._measured_at = -1
 
     def on_train_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
@@ -52,12 +69,7 @@ class SpectrumMonitor(pl.Callback):
 
     @torch.no_grad()
     def _log(self, trainer: pl.Trainer, model: pl.LightningModule) -> None:
-        figures: dict[str, float] = {}
-        for name, weight, dynamics in _recurrent_weights(model):
-            blocks = weight.detach().cpu().double().split(weight.shape[1])
-            radius, gain = np.max([self._measure(block, dynamics) for block in blocks], axis=0)
-            figures |= {f"spectral_radius/{name}": float(radius), f"peak_gain/{name}": float(gain)}
-        if not figures:
+        if not (figures := self._figures(model)):
             raise ValueError(
                 f"SpectrumMonitor found no recurrent weight in {type(model).__name__}; name the "
                 "weight weight_hh, or wrap its module in DaggerRNN"
@@ -68,20 +80,80 @@ class SpectrumMonitor(pl.Callback):
             logger.log_metrics(figures, step=trainer.global_step)
         trainer.callback_metrics.update({key: torch.tensor(x) for key, x in figures.items()})
 
-    def _measure(self, block: Tensor, dynamics: str) -> tuple[float, float]:
-        if not block.isfinite().all():
-            return math.nan, math.nan
-        curve = transient_curve(block, np.arange(self.horizon + 1), dynamics=dynamics)
-        return spectral_radius(block), curve.gains.max()
+    def _figures(self, model: nn.Module) -> dict[str, float]:
+        figures, module_gains = dict[str, float](), dict[nn.Module, float]()
+        weights = list(_recurrent_weights(model))
+        for path, part in model.named_modules():
+            is_recurrent = part is not model and any(part is each.owner for each in weights)
+            if is_recurrent and (found := _of_module(part, self.horizon)):
+                figures |= {f"jacobian_radius/{path}": found[0], f"jacobian_gain/{path}": found[1]}
+                module_gains[part] = found[1]
+        for name, weight, dynamics, owner in weights:
+            blocks = weight.detach().cpu().double().split(weight.shape[1])
+            measured = [_of_matrix(block.numpy(), dynamics, self.horizon) for block in blocks]
+            radius, gain = np.max(measured, axis=0).tolist()
+            if len(blocks) > 1:
+                figures[f"block_gain/{name}"], gain = gain, module_gains.get(owner, gain)
+            else:
+                margin = (
+                    math.nan
+                    if math.isnan(radius)
+                    else contraction_margin(blocks[0], dynamics=dynamics)
+                )
+                figures[f"contraction_margin/{name}"] = margin
+            figures |= {f"spectral_radius/{name}": radius, f"peak_gain/{name}": gain}
+        return figures
 
 
-def _recurrent_weights(model: nn.Module) -> Iterator[tuple[str, Tensor, str]]:
-    """The name, effective value and dynamics of each recurrent weight."""
+def _of_matrix(matrix: np.ndarray, dynamics: str, horizon: int) -> tuple[float, float]:
+    """The spectral radius, and the largest gain up to ``horizon``."""
+    if not np.isfinite(matrix).all():
+        return math.nan, math.nan
+    curve = transient_curve(matrix, np.arange(horizon + 1), dynamics=dynamics)
+    return spectral_radius(matrix), float(curve.gains.max())
+
+
+def _of_module(module: nn.Module, horizon: int) -> tuple[float, float] | None:
+    """The same of its Jacobian, or None if it has none."""
+    try:
+        idle = IdleModule(module)
+        step, product, gain = idle.jacobian(), np.eye(idle.size), 1.0
+        for _ in range(horizon):
+            if not idle.at_rest:  # Powers of one Jacobian would then overstate the gain.
+                idle.run(1)
+                step = idle.jacobian()
+            with np.errstate(over="ignore", invalid="ignore"):
+                product = step @ product
+            gain = max(gain, _norm(product))
+        radius = (
+            spectral_radius(step) if idle.at_rest else spectral_radius(product) ** (1 / horizon)
+        )
+        return radius, gain
+    except OverflowError:
+        return math.nan, math.nan
+    except (TypeError, ValueError, RuntimeError):  # A monitor must not end a training.
+        return None
+
+
+def _norm(matrix: np.ndarray) -> float:
+    """The 2-norm. A state can be several times a weight's size, so a large one skips the SVD."""
+    size = float(np.abs(matrix).max())
+    if not 0 < size < math.inf:
+        return size and math.inf
+    if len(matrix) <= _EXACT_UP_TO:
+        return float(np.linalg.norm(matrix, 2))
+    start = np.random.default_rng(0).standard_normal(len(matrix))
+    return size * float(
+        svds(matrix / size, 1, tol=1e-2, v0=start, return_singular_vectors=False)[0]
+    )
+
+
+def _recurrent_weights(model: nn.Module) -> Iterator[_Weight]:
     for stored in recurrent_weights(model):
         weight = getattr(stored.owner, stored.name)
         if stored.held:
             weight = stored.pruned(stored.pattern.projected(stored.tensor))
-        yield stored.path, stored.oriented(weight), stored.dynamics
+        yield _Weight(stored.path, stored.oriented(weight), stored.dynamics, stored.owner)
     for path, part in model.named_modules():
         if isinstance(part, NonNormalRNN):
-            yield f"{path}.weight_hh".lstrip("."), part.weight_hh, "discrete"
+            yield _Weight(f"{path}.weight_hh".lstrip("."), part.weight_hh, "discrete", part)

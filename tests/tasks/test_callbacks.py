@@ -85,3 +85,50 @@ def test_reads_the_gate_blocks_of_a_transposed_weight(tmp_path):
 def test_says_when_there_is_nothing_to_watch(tmp_path):
     with pytest.raises(ValueError, match="no recurrent weight"):
         logged(OwnModel(nn.Linear(2, 2)), tmp_path)
+
+
+def figures(network, horizon):
+    return SpectrumMonitor(horizon=horizon)._figures(OwnModel(network))
+
+
+def test_a_gated_cells_gain_is_its_jacobians_and_a_blocks_is_named_so():
+    lstm = nn.LSTM(2, 1, bias=False)
+    lstm.weight_hh_l0.data = torch.tensor([[3.0], [3.0], [1.0], [3.0]])
+    # With its gates half open, a step is c ← c / 2 + h / 2, and then h ← c / 2.
+    assert figures(lstm, horizon=20) == pytest.approx(
+        {
+            "jacobian_radius/network": 0.75,
+            "jacobian_gain/network": 1,
+            "peak_gain/network.weight_hh_l0": 1,
+            "block_gain/network.weight_hh_l0": 3**20,
+            "spectral_radius/network.weight_hh_l0": 3,
+        }
+    )
+
+
+def one_unit(weight, bias, nonlinearity):
+    rnn = nn.RNNCell(2, 1, nonlinearity=nonlinearity)
+    rnn.weight_hh.data[:], rnn.bias_hh.data[:], rnn.bias_ih.data[:] = weight, bias, 0
+    return rnn
+
+
+def test_a_module_that_oscillates_is_measured_along_its_orbit():
+    state, slopes = 0.0, []
+    for _ in range(100):
+        state = math.tanh(1 - 2 * state)
+        slopes.append(2 * (1 - state**2))
+    found = figures(one_unit(-2, 1, "tanh"), horizon=10)
+    assert found["jacobian_radius/network"] == pytest.approx(math.sqrt(slopes[-1] * slopes[-2]))
+    assert (found["jacobian_gain/network"], found["peak_gain/network.weight_hh"]) == (1, 2**10)
+    assert found["contraction_margin/network.weight_hh"] == pytest.approx(-1)
+
+
+def test_a_large_module_has_the_gain_of_its_jacobian_too():
+    chain = nn.RNNCell(2, 201, bias=False)
+    chain.weight_hh.data = torch.linspace(1, 2, 200).diag(-1)
+    found = figures(chain, horizon=2)
+    assert found["jacobian_gain/network"] == pytest.approx(2 * (2 - 1 / 199), rel=1e-3)
+
+
+def test_a_module_that_runs_away_has_no_figure_and_ends_no_training():
+    assert math.isnan(figures(one_unit(2, 1, "relu"), horizon=3)["jacobian_gain/network"])

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from torch import Tensor, nn
 
 _SETTLING_STEPS = 2000
+_LAP = 50  # steps between two looks at whether the state has stopped
 _AT_REST = 1e-8  # the most that a step moves a resting state, relative to 1 or to its size
 RESTLESS = (
     f"with no input the module has not come to rest after {_SETTLING_STEPS:,} steps, so its "
@@ -62,63 +63,67 @@ class IdleModule:
         self._is_cell = self.name.endswith("Cell")
         with _plain_torch():
             self._module = _quiet_copy(module)
-            # One step of one example has the same shape whether the batch comes first or not.
-            shape = (1,) * (1 if self._is_cell else 2)
-            self._input = torch.zeros(*shape, module.input_size, dtype=torch.float64)
-            self._like = self._first_state()
+            self._silence = torch.zeros(module.input_size, dtype=torch.float64)
+            self._like, self._batch_first = self._probe()
             self._state = torch.zeros_like(_flat(self._like))
-            if len(self._state) > MAX_DENSE_UNITS:
+            self.size = len(self._state)
+            if self.size > MAX_DENSE_UNITS:
                 raise ValueError(
                     f"a Jacobian is dense and takes at most {MAX_DENSE_UNITS:,} state variables, "
-                    f"and this {self.name} has {len(self._state):,}; measure its weight instead, "
+                    f"and this {self.name} has {self.size:,}; measure its weight instead, "
                     "which for a SparseRateRNN is module.to_matrix()"
                 )
-        self.at_rest = False
-        self.run(_SETTLING_STEPS)
+        for _ in range(_SETTLING_STEPS // _LAP):
+            before = self._state
+            self.run(1)
+            size, change = (float(x.abs().max()) for x in (self._state, self._state - before))
+            self.at_rest = change <= _AT_REST * max(size, 1)
+            if self.at_rest:
+                break
+            self.run(_LAP - 1)
 
     def run(self, steps: int) -> None:
-        """Go on for ``steps``, or until the state rests."""
         with _plain_torch():
-            for _ in range(steps):
-                before, self._state = self._state, self._step(self._state)
-                if not (size := float(self._state.abs().max())) < 1e100:
-                    raise OverflowError(
-                        f"with no input the state of this {self.name} runs away or is NaN, so it "
-                        "has no rest at which to take a Jacobian; measure its weight instead"
-                    )
-                self.at_rest = float((self._state - before).abs().max()) <= _AT_REST * max(size, 1)
-                if self.at_rest:
-                    return
+            self._state = self._advanced(self._state, steps)
+        if not float(self._state.abs().max()) < 1e100:
+            raise OverflowError(
+                f"with no input the state of this {self.name} runs away or is NaN, so it has no "
+                "rest at which to take a Jacobian; measure its weight instead"
+            )
 
     def jacobian(self) -> np.ndarray:
         from torch.autograd import functional
 
         with _plain_torch():
-            return functional.jacobian(self._step, self._state, vectorize=True).numpy()
+            return functional.jacobian(self._advanced, self._state, vectorize=True).numpy()
 
-    def _first_state(self) -> Any:
-        """A state as the module gives and takes it: a tensor, or a tuple of them."""
+    def _probe(self) -> tuple[Any, bool]:
+        """A state as the module gives it, and whether it takes its batch first."""
         try:
-            state = self._call()
-            self._call(state)
-            _flat(state)
+            state = self._call((1, 1))
+            self._call((1, 1), state)
+            return state, not self._is_cell and len(_flat(self._call((2, 1)))) > len(_flat(state))
         except (TypeError, ValueError, IndexError, AttributeError, RuntimeError) as error:
             form = "state" if self._is_cell else "outputs, state"
             raise TypeError(
                 f"a Jacobian needs a module that can be called as {form} = module(input, state), "
                 f"with the state optional, and this {self.name} failed: {error}"
             ) from error
-        return state
 
-    def _step(self, state: Tensor) -> Tensor:
+    def _advanced(self, state: Tensor, steps: int = 1) -> Tensor:
         parts = _parts(self._like)
         pieces = state.split([part.numel() for part in parts])
         shaped = tuple(piece.view(part.shape) for piece, part in zip(pieces, parts, strict=True))
-        return _flat(self._call(shaped if isinstance(self._like, tuple | list) else shaped[0]))
+        given = shaped if isinstance(self._like, tuple | list) else shaped[0]
+        return _flat(self._call((1, steps) if self._batch_first else (steps, 1), given))
 
-    def _call(self, *state: Any) -> Any:
-        result = self._module(self._input, *state)
-        return result if self._is_cell else result[1]
+    def _call(self, shape: tuple[int, int], *state: Any) -> Any:
+        """The last state after a silent input whose first two axes have this ``shape``."""
+        if not self._is_cell:
+            return self._module(self._silence.repeat(*shape, 1), *state)[1]
+        for _ in range(shape[0]):
+            state = (self._module(self._silence[None], *state),)
+        return state[0]
 
 
 def _check_is_recurrent(module: Any) -> None:
@@ -139,14 +144,19 @@ def _quiet_copy(module: nn.Module) -> nn.Module:
     """On the CPU and in float64, without dropout or a rate network's noise."""
     import torch
 
-    # Pruning and weight_norm keep a computed weight, which deepcopy refuses.
-    computed = {
-        id(value): value.detach()
-        for part in module.modules()
-        for value in vars(part).values()
-        if isinstance(value, torch.Tensor) and not value.is_leaf
-    }
-    twin = copy.deepcopy(module, computed).cpu().double().eval().requires_grad_(False)
+    def on_cpu(tensor: Tensor) -> Tensor:
+        return tensor.detach().to("cpu", copy=True)
+
+    # A plain deepcopy would take room on the device, and refuses a weight that pruning computed.
+    class CopyToCPU(torch.overrides.TorchFunctionMode):
+        def __torch_function__(self, func: Any, _: Any, args: Any = (), kwargs: Any = None) -> Any:
+            is_copy = func is torch.Tensor.__deepcopy__
+            return on_cpu(args[0]) if is_copy else func(*args, **kwargs or {})
+
+    parameters = {id(each): torch.nn.Parameter(on_cpu(each), False) for each in module.parameters()}
+    with CopyToCPU():
+        twin = copy.deepcopy(module, parameters)
+    twin.double().eval()
     for part in twin.modules():
         if isinstance(vars(part).get("noise"), float):
             vars(part)["noise"] = 0.0

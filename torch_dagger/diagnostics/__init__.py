@@ -4,6 +4,7 @@ Every function takes a NumPy array, a SciPy sparse matrix or a tensor, and leave
 """
 
 from .._matrix.jacobian import jacobian
+from .._spectral.contraction import contraction_margin
 from .._spectral.energy import Energy, evoked_energy
 from .._spectral.memory import Memory, memory
 from .._spectral.peak import Peak, peak_gain
@@ -26,6 +27,7 @@ __all__ = [
     "Report",
     "Shares",
     "backward_fraction",
+    "contraction_margin",
     "effective_rank",
     "evoked_energy",
     "gain_shares",

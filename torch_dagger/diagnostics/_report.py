@@ -15,6 +15,7 @@ from .._matrix.edges import Edges
 from .._matrix.jacobian import RESTLESS, IdleModule, is_module
 from .._matrix.labels import checked_labels, name_of, names_of_strongest, strongest
 from .._spectral import spectral_bound
+from .._spectral.contraction import contraction_margin
 from .._spectral.peak import Peak, checked_ends, find_peak, peak_gain
 from .._spectral.shares import TIE_NOTE, Shares, find_shares
 from .._spectral.spectrum import stable_bound
@@ -37,6 +38,8 @@ class Report:
 
     Attributes:
         stable_under: for an unstable matrix, the other ``dynamics`` under which it is stable.
+        contraction_margin: positive if the network cannot run away, as its function of that name
+            says. A module's Jacobian has none, as it describes one state alone.
         pathway: the numbers of inputs and of outputs, if they are not all units. ``peak``,
             ``transient_rank`` and ``shares`` are then the pathway's.
         shares: as ``gain_shares`` gives them, with the edges in a SciPy sparse array.
@@ -56,6 +59,7 @@ class Report:
     kreiss_bound: float | None = None
     transient_rank: float | None = None
     stable_under: tuple[str, ...] = ()
+    contraction_margin: float | None = None
     pathway: tuple[int, int] | None = None
     shares: Shares | None = field(default=None, repr=False, compare=False)
     labels: tuple[str, ...] | None = field(default=None, repr=False)
@@ -77,6 +81,8 @@ class Report:
     def _figures(self) -> list[str]:
         system = get_dynamics(self.dynamics)
         verdict = f"stable, with a margin of {self.margin:.3g}" if self.margin > 0 else "NOT stable"
+        contracts = (self.contraction_margin or 0) > 0
+        guarantee = f"{'stable' if contracts else 'no guarantee'} with rectifiers or lesions"
         growth = "factor of the first step" if system.discrete else "rate at time 0"
         when = (
             f"at {'step' if system.discrete else 'time'} {self.peak.time:.4g}" if self.peak else ""
@@ -85,6 +91,7 @@ class Report:
             growth, when = f"{growth}, in any unit", f"{when}, from the inputs to the outputs"
         rows = [
             (system.measure, self.spectral_bound, verdict),
+            ("contraction margin", self.contraction_margin, guarantee),
             ("initial growth", self.initial_growth, f"the largest growth {growth}"),
             ("peak gain", self.peak.gain if self.peak else None, when),
             ("block gain", self.block_gain, "of one gate's weights alone, and not of the cell"),
@@ -142,7 +149,9 @@ def report(
             notes=found.notes + (() if idle.at_rest else (RESTLESS,)),
         )
     found = _report(matrix, dynamics, inputs, outputs, labels)
-    return replace(found, notes=(*found.notes, _ONE_BLOCK)) if _is_block(matrix) else found
+    if _is_block(matrix):
+        return replace(found, notes=(*found.notes, _ONE_BLOCK))
+    return replace(found, contraction_margin=contraction_margin(matrix, dynamics=dynamics))
 
 
 def _report(matrix: Any, dynamics: str, inputs: Any, outputs: Any, labels: Any) -> Report:

@@ -69,3 +69,11 @@ def test_a_gated_cell_is_told_from_its_blocks():
         assert str(found).startswith("GRU, by its Jacobian") and "block gain" in str(found)
     assert "one block" in str(diagnostics.report(gru.weight_hh_l0[4:], dynamics="discrete"))
     assert "block" not in str(diagnostics.report(nn.RNN(1, 2, bias=False)))
+
+
+@pytest.mark.parametrize(("weight", "phrase"), [(0.3, "stable with"), (0.6, "no guarantee with")])
+def test_a_report_says_whether_the_network_contracts(weight, phrase):
+    # Its eigenvalues are (1 ± i) · weight, and those of its magnitudes are 0 and 2 · weight.
+    found = diagnostics.report(weight * np.array([[1, -1], [1, 1]]), dynamics="discrete")
+    assert found.margin > 0 and found.contraction_margin == pytest.approx(1 - 2 * weight)
+    assert phrase in str(found)
