@@ -15,6 +15,7 @@ from torch_dagger import RateRNN, SparseRateRNN
 N = 6
 MATRIX = 0.5 * np.roll(np.eye(N), 1, 0) - 0.2 * np.roll(np.eye(N), 3, 0)
 TYPES, TAUS = list("aabbcc"), [1, 1, 2, 2, 3, 3]
+AT_THE_LIMIT = {"contracting": True, "margin": 0.3}
 dense = partial(RateRNN.from_matrix, MATRIX, 2)
 sparse = partial(SparseRateRNN, MATRIX, 2, inputs=[3, 0], outputs=[1, 5])
 
@@ -35,6 +36,9 @@ NETWORKS = {
     "additive": partial(sparse, update="additive", normalize_rows=True, activation=nn.ELU()),
     "typed": partial(sparse, cell_types=TYPES, tau=TAUS, noise=0.1, activation=torch.sin),
     "both": partial(sparse, cell_types=TYPES, update="additive", noise=0.1),
+    "contracting": partial(sparse, activation=nn.ELU(), **AT_THE_LIMIT),
+    "contracting, additive": partial(sparse, update="additive", **AT_THE_LIMIT),
+    "contracting, typed": partial(sparse, cell_types=TYPES, update="additive", **AT_THE_LIMIT),
 }
 every_network = pytest.mark.parametrize("build", NETWORKS.values(), ids=NETWORKS)
 

@@ -102,7 +102,8 @@ def _shrinking_factors(triangle: sparse.sparray, behind: Edges) -> np.ndarray:
         panel_size=1,
     )
     rounds = int(np.clip(_EDGE_VISITS / triangle.nnz, _LEAST_ROUNDS, _MOST_ROUNDS))
-    x, y, received = np.ones(n), np.ones(n), np.zeros(n)
+    x, y = np.ones(n), np.ones(n)
+    received: np.ndarray = np.zeros(n)  # B·x
     with np.errstate(all="ignore"):
         for _ in range(rounds):
             sent = np.bincount(senders, magnitudes * np.minimum(y[receivers], 1 / x[senders]), n)

@@ -60,7 +60,7 @@ def has_slope(activation: Callable[[Tensor], Tensor], state: Tensor) -> bool:
     """Whether ``activation`` acts on each entry by itself, and trains nothing of its own."""
     if type(activation) in ACTIVATIONS.values():
         return True
-    rewind = _bookmark(state.device)
+    rewind = bookmark_draws(state.device)
     current, coin = state.new_empty(2, 2, state.shape[-1]).normal_()
     trained = activation(current.clone()).requires_grad
     target = activation(current.requires_grad_().clone())
@@ -142,7 +142,7 @@ class _Run(torch.autograd.Function):
         for k, (start, stop) in enumerate(ctx.spans):
             if training:
                 firsts[k] = state
-                ctx.rewinds.append(_bookmark(state.device))
+                ctx.rewinds.append(bookmark_draws(state.device))
             segment.run(state, input[start:stop], with_grad, keeps_last and stop == steps)
             reached = segment.states[1 : 1 + stop - start]
             rates[start:stop], state = reached.index_select(1, loop.outputs), reached[-1]
@@ -174,7 +174,7 @@ def _gradients(ctx: Any, grad_rates: Tensor, grad_last: Tensor) -> tuple[Tensor,
     segment = left_over or _Segment(loop, len(input), grad_state, *parameters)
     for k, (start, stop) in reversed(list(enumerate(ctx.spans))):
         if not left_over or stop < len(input):
-            resume = _bookmark(firsts.device)
+            resume = bookmark_draws(firsts.device)
             ctx.rewinds[k]()
             segment.run(firsts[k], input[start:stop], with_grad=True, with_slopes=True)
             resume()
@@ -209,7 +209,7 @@ def _gradients(ctx: Any, grad_rates: Tensor, grad_last: Tensor) -> tuple[Tensor,
     )
 
 
-def _bookmark(device: torch.device) -> Callable[[], object]:
+def bookmark_draws(device: torch.device) -> Callable[[], object]:
     """A function that takes the random draws of the CPU and of ``device`` back to this point."""
     on_cpu = torch.get_rng_state()
     if device.type == "cpu":

@@ -45,6 +45,13 @@ def multiplier(graph: Graph, weights: Tensor) -> Callable[..., Tensor]:
     )
 
 
+def row_sums(graph: Graph, values: Tensor) -> Tensor:
+    """The sum over each row's edges, in a fixed order, so that all ranks of a job agree on it."""
+    ones = values.new_ones(len(graph.row_starts) - 1, 1)
+    # The reordered values serve only a gradient for the ones.
+    return _Product.apply(values, values.detach(), ones, graph, False)[:, 0]
+
+
 def add_overlaps_(sums: Tensor, received: Tensor, sent: Tensor, graph: Graph) -> Tensor:
     """Add each edge's overlap to ``sums``."""
     if sent.device.type not in _SAMPLED_ADDMM_DEVICES:

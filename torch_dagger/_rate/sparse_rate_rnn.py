@@ -1,7 +1,6 @@
 """A leaky rate network that stores and trains only its edges."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import fields
 from functools import partial
 from typing import Any
 
@@ -14,12 +13,23 @@ from .._matrix.pathway import checked_units, warn_of_unreached
 from .._support import warn_caller
 from .._support.eager import is_eager
 from .._support.optimizer_steps import watch_steps
+from .contraction import projected, scaling_factors
+from .contraction_checks import check_activation, check_step_length, checked_margin
 from .euler import warn_if_step_is_unstable
 from .lean_loop import LeanLoop, TrainedActivation, has_slope, is_hooked
 from .rate_model import RateModel
-from .sparse_product import Graph, multiplier
-from .synapses import stored_as, synapses_of, warn_of_negligible_paths
-from .wiring import VERSION, build_wiring, fingerprint, load_wiring, stored
+from .sparse_product import multiplier
+from .synapses import contracting_synapses, stored_as, synapses_of, warn_of_negligible_paths
+from .wiring import (
+    VERSION,
+    build_wiring,
+    contraction_wiring,
+    fingerprint,
+    graph_of,
+    load_wiring,
+    rows_of,
+    stored,
+)
 
 _STORED_BYTES = 2**26  # of states that autograd may keep; past it the lean loop takes over
 _MAX_LOG_SCALE = 30.0  # so that no step of an optimiser makes a weight zero or infinite
@@ -51,6 +61,12 @@ class SparseRateRNN(RateModel):
         cell_types: A name or an integer for each unit. The edges from one type to another then
             share one parameter and keep their ratios, and ``bias`` and ``tau`` are parameters with
             an entry for each type, in sorted order. ``tau`` is held above ``dt``.
+        contracting: Whether to keep the spectral radius of |W| below 1 throughout
+            training, so that the network cannot run away under any input or lesion. It then has
+            one steady state for each input, so it cannot store a choice in an attractor. Pass a
+            matrix from ``dagger(..., contracting=True)``; any other is shrunk if it must be, with
+            a warning. Normalised rows sum to 1 − ``margin``, and need no shrinking.
+        margin: Under ``contracting``, how far that radius stays below 1.
         tau, dt, noise, activation, batch_first: As in ``RateRNN``.
         freeze: Whether to leave the synapses out of training.
         recompute: Whether a long or large call may save memory by recomputing its states. It
@@ -63,6 +79,7 @@ class SparseRateRNN(RateModel):
     # Older pickles lack these.
     _additive = _ranks_agree = _has_slope = False
     _probed: tuple | None = None
+    _margin: float | None = None  # if it is contracting
 
     def __init__(
         self,
@@ -74,6 +91,8 @@ class SparseRateRNN(RateModel):
         normalize_rows: bool = False,
         update: str = "multiplicative",
         cell_types: Any = None,
+        contracting: bool = False,
+        margin: float = 0.03,
         tau: float | Sequence[float] | np.ndarray | Tensor = 1.0,
         dt: float = 0.1,
         noise: float = 0.0,
@@ -87,9 +106,15 @@ class SparseRateRNN(RateModel):
         if update not in ("multiplicative", "additive"):
             raise ValueError(f"update must be 'multiplicative' or 'additive', got {update!r}")
         edges = synapses_of(matrix, normalize_rows)
-        n, rows = edges.n, edges.to_sparse()
+        n = edges.n
         super().__init__(input_size, n, tau, dt, noise, activation, batch_first, device, dtype)
         self._additive, self.recompute = update == "additive", recompute
+        if contracting:
+            self._margin = checked_margin(margin)
+            check_step_length(self.dt, self._given_taus or self.tau)
+            check_activation(self.activation, torch.empty(n, device=device, dtype=dtype))
+            edges = contracting_synapses(edges, self._margin, normalize_rows)
+        rows = edges.to_sparse()
         ends = {"inputs": inputs, "outputs": outputs}
         ends = {name: checked_units(name, units, n) for name, units in ends.items()}
         if outputs is not None:
@@ -109,10 +134,12 @@ class SparseRateRNN(RateModel):
         synapses = nn.Parameter(empty(len(self._initial_strength())), requires_grad=not freeze)
         self.register_parameter("strength" if self._additive else "log_scale", synapses)
         self.bias = nn.Parameter(empty(biases))
+        if contracting:
+            self._take_ratios(self._wiring["initial_weights"])
         self._place_wiring()
         self.reset_parameters()
         watch_steps(self)  # here too, since a compiled call cannot ask
-        if n <= _MAX_CHECKED_UNITS and not self.bias.is_meta:
+        if n <= _MAX_CHECKED_UNITS and not (contracting or self.bias.is_meta):
             warn_if_step_is_unstable(rows, dt=self.dt, tau=tau)
 
     @torch.no_grad()
@@ -129,6 +156,14 @@ class SparseRateRNN(RateModel):
 
     def edge_weights(self) -> Tensor:
         """The weights, in the order of ``to_matrix().data``. They carry gradients."""
+        weights = self._stored_weights()
+        if self._margin is None:
+            return weights
+        # An optimiser's step is projected. This covers all else: an update by hand, an average of
+        # parameters, a functional call, and the rounding of parameters in half precision.
+        return weights * self._spread("pairs", self._scaling_factors(weights, self._margin))
+
+    def _stored_weights(self) -> Tensor:
         base, dtype = self._wiring["initial_weights"], self._product_dtype
         if self._additive:
             base = self._wiring.get("relative_weights", base.sign())
@@ -136,6 +171,59 @@ class SparseRateRNN(RateModel):
         else:
             factors = self.log_scale.to(dtype).clamp(-_MAX_LOG_SCALE, _MAX_LOG_SCALE).exp()
         return base * self._spread("pairs", factors)
+
+    def _take_ratios(self, weights: Tensor) -> None:
+        """Hold the network to the vector that best proves ``weights`` to contract."""
+        self._wiring |= contraction_wiring(self._wiring, weights)
+
+    def _scaling_factors(self, weights: Tensor, margin: float) -> Tensor:
+        """For each parameter of the synapses, the factor that brings its rows within the margin."""
+        factors = scaling_factors(weights, self._wiring["ratios"], margin, rows_of(self._wiring))
+        if (pairs := self._wiring.get("pairs")) is None:
+            return factors
+        ones = torch.ones_like(self._wiring["initial_strength"])
+        return ones.scatter_reduce(0, pairs.long(), factors, "amin")
+
+    def _after_step(self, optimizer: torch.optim.Optimizer, stepped: set[int]) -> None:
+        super()._after_step(optimizer, stepped)
+        synapses = self._parameters.get("strength" if self._additive else "log_scale")
+        if self._margin is not None and id(synapses) in stepped:
+            self._project(self._margin)
+
+    @torch.no_grad()
+    def _project(self, margin: float) -> None:
+        if self._additive and "pairs" not in self._wiring:
+            ratios, rows = self._wiring["ratios"], rows_of(self._wiring)
+            self.strength.data.copy_(projected(self.strength, ratios, margin, rows))
+            return
+        factors = self._scaling_factors(self._stored_weights(), margin)
+        if self._additive:
+            self.strength.data.mul_(factors)
+        else:  # Steps are relative here, so the nearest weights are those of a scaled row.
+            log_scale = self.log_scale.data.clamp_(-_MAX_LOG_SCALE, _MAX_LOG_SCALE)
+            log_scale.add_(factors.log_()).clamp_(min=-_MAX_LOG_SCALE)
+
+    @torch.no_grad()
+    def _hold_loaded_weights(self, margin: float) -> None:
+        """The state dict holds no ratios. Those of its initial weights fit, if it was held."""
+
+        def overload() -> float:
+            factors = self._scaling_factors(self._stored_weights(), margin)
+            return 1 - float(factors.min()) if len(factors) else 0.0
+
+        # Narrow parameters are rounded after their projection.
+        tolerance = max(1e-3, 4 * torch.finfo(self.bias.dtype).eps)
+        if overload() <= tolerance:
+            return
+        self._take_ratios(self._stored_weights())
+        self._place_wiring()
+        if (share := overload()) > tolerance:
+            self._project(margin)
+            warn_caller(
+                f"the loaded synapses do not contract with margin={margin:g}, so those on loops "
+                f"were shrunk by about {share:.1%}; to keep them, load into a SparseRateRNN with "
+                "contracting=False"
+            )
 
     def _dt_over_tau(self) -> Any:
         return self._spread("cell_types", super()._dt_over_tau())
@@ -163,7 +251,7 @@ class SparseRateRNN(RateModel):
         self._check_ranks_agree()
         # Under vmap, torch 2.6 indexes with int64 only.
         inputs, outputs = self._wiring["inputs"].long(), self._wiring["outputs"].long()
-        graph = Graph(*(self._wiring[field.name] for field in fields(Graph)))
+        graph = graph_of(self._wiring)
         weights, weight_ih = self.edge_weights(), self.weight_ih
         bias = self._spread("cell_types", self.bias)
         if self._suits_lean_loop(state, len(drives)):
@@ -244,16 +332,23 @@ class SparseRateRNN(RateModel):
             missing.extend(key for name, key in keys.items() if name not in entries)
         else:
             try:
+                if self._margin is not None and "tau" in self._buffers:
+                    check_step_length(self.dt, state_dict.get(prefix + "tau", self.tau))
                 self._wiring = load_wiring(entries, like=self._wiring)
             except ValueError as error:
                 errors.append(f"cannot load the SparseRateRNN's state: {error}")
                 return
+            if self._margin is not None:
+                self._take_ratios(self._wiring["initial_weights"])
         super()._load_from_state_dict(state_dict, prefix, *args)
         self._place_wiring()
+        if self._margin is not None and not self.bias.is_meta:
+            self._hold_loaded_weights(self._margin)
 
     def extra_repr(self) -> str:
         edges, inputs, outputs = (len(self._wiring[k]) for k in ("senders", "inputs", "outputs"))
-        return f"{super().extra_repr()}, edges={edges}, inputs={inputs}, outputs={outputs}"
+        text = f"{super().extra_repr()}, edges={edges}, inputs={inputs}, outputs={outputs}"
+        return text + (f", contracting=True, margin={self._margin:g}" if self._margin else "")
 
 
 def _by_type(labels: Any, taus: np.ndarray, dt: float) -> tuple[np.ndarray, list[float]]:

@@ -8,8 +8,13 @@ import torch
 from scipy.sparse.csgraph import dijkstra
 from torch import Tensor
 
+from .._algorithm import find_order
+from .._algorithm.contract import contract_edges
 from .._matrix.convert import to_edges
+from .._matrix.dynamics import DYNAMICS
 from .._matrix.edges import Edges
+from .._matrix.precision import FLOAT64
+from .._spectral.contraction import prove_contraction
 from .._support import warn_caller
 
 _NEGLIGIBLE = 1e-4  # beside the leak of 1
@@ -29,6 +34,24 @@ def synapses_of(matrix: Any, normalize_rows: bool) -> Edges:
     totals[totals == 0] = 1
     weights = edges.weights / totals[edges.receivers]
     return replace(edges, weights=weights, diagonal=edges.diagonal / totals)
+
+
+def contracting_synapses(edges: Edges, margin: float, is_normalized: bool) -> Edges:
+    """``edges`` with a contraction margin of at least ``margin``."""
+    if is_normalized:
+        limit = 1 - margin
+        return replace(edges, weights=limit * edges.weights, diagonal=limit * edges.diagonal)
+    leaky = DYNAMICS["leaky"]
+    found = 1 - prove_contraction(edges, leaky).bounds.max()
+    if found >= 0.99 * margin:  # as after rounding; the rule that holds it takes up the rest
+        return edges
+    shrunk = contract_edges(edges, find_order(edges), leaky, margin, FLOAT64)
+    warn_caller(
+        f"the matrix has a contraction margin of {found:.3g} and not {margin:g}, so the edges that "
+        "close its loops were shrunk. Make it with dagger(..., dynamics='leaky', contracting=True) "
+        "and the same margin, or pass normalize_rows=True"
+    )
+    return shrunk
 
 
 def stored_as(weights: np.ndarray, dtype: torch.dtype) -> Tensor:

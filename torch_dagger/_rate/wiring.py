@@ -6,6 +6,8 @@ fill them with garbage, and DDP would send them all again at each step.
 
 import zlib
 from collections.abc import Mapping
+from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,10 @@ import torch
 from scipy import sparse
 from torch import Tensor
 
+from .._matrix.edges import Edges
 from .._support import warn_caller
+from .contraction import Rows, loop_ratios
+from .sparse_product import Graph, row_sums
 
 # The entries of the state dict, besides the version. Most networks have no cell types.
 STORED = ("row_starts", "senders", "initial_weights", "inputs", "outputs", "cell_types")
@@ -41,6 +46,28 @@ def build_wiring(initial_weights: Tensor, **indices: np.ndarray) -> Wiring:
         weights.update(initial_strength=means, relative_weights=initial_weights / means[pairs])
         indices["pairs"] = pairs
     return weights | {name: torch.from_numpy(at.astype(np.int32)) for name, at in indices.items()}
+
+
+def graph_of(wiring: Wiring) -> Graph:
+    return Graph(*(wiring[field.name] for field in fields(Graph)))
+
+
+@torch.inference_mode(False)
+def contraction_wiring(wiring: Wiring, weights: Tensor) -> Wiring:
+    """What a contracting network needs besides: each edge's row, and its ratio for ``weights``."""
+    starts, senders = (wiring[name].cpu().numpy() for name in ("row_starts", "senders"))
+    n, values = len(starts) - 1, weights.detach().cpu().double().numpy()
+    rows = np.repeat(np.arange(n, dtype=np.int32), np.diff(starts))
+    apart = rows != senders
+    diagonal = np.bincount(rows[~apart], abs(values[~apart]), n).astype(float)
+    edges = Edges(n, rows[apart], senders[apart], values[apart], diagonal)
+    ratios, _ = loop_ratios(edges, rows, senders, weights.dtype)
+    return {"rows": torch.from_numpy(rows), "ratios": ratios}
+
+
+def rows_of(wiring: Wiring) -> Rows:
+    graph = graph_of(wiring)
+    return Rows(partial(row_sums, graph), lambda values: values.index_select(0, wiring["rows"]))
 
 
 @torch.inference_mode(False)

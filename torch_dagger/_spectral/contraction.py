@@ -9,7 +9,7 @@ of magnitude, so it is kept as its logarithm, the heights.
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -126,8 +126,7 @@ class _Search:
         for _ in range(_RESTARTS):
             if self.is_done:
                 return
-            matrix = self._scaled.with_weights(self._scaled.weights / self._upper[0])
-            matrix = replace(matrix, diagonal=matrix.diagonal / self._upper[0]).to_operator()
+            matrix = self._scaled.to_operator() / self._upper[0]
             vector = np.ones(self._block.n)
             with suppress(NotConverged):
                 *_, (basis, hessenberg, _) = arnoldi(matrix.__matmul__, vector, _STEPS)
