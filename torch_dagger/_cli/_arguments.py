@@ -51,9 +51,10 @@ _SUMMARY = {
 }
 READING = {
     "--drop-self-loops": "leave out edges from a unit to itself",
+    "--drop-units UNITS": "leave out these units and their edges; in the form of --inputs",
     "--where COLUMN=VALUE": "keep only these rows, as in type=chemical; may be repeated",
-    "--rows senders|receivers": "what a matrix's rows are (default: senders; torch's weights need "
-    "receivers)",
+    "--rows senders|receivers": "what a matrix's rows are (default: as its titles say, or else "
+    "senders; torch's weights need receivers)",
     "--labels FILE": "the names of a matrix's units, such as an index file",
     "--sender COLUMN": "by its name, or by its place from 1",
     "--receiver COLUMN": "likewise",

@@ -42,6 +42,7 @@ _UNITS = (*IDS, "body", "root", "node_id", "seg_id", "", "index", "idx", "instan
 _GROUPS = ("type", "cell_type", "class", "group", "region", "area")
 # What neuPrint's bulk files add for Neo4j, as in "weight:int" and ":START_ID(Body-ID)".
 _TYPE = re.compile(r":(int|long|float|double|string|boolean)(\[\])?$|(?<=id)\(.*-id\)$")
+EDGE_HEADER = ["pre", "post", "weight"]  # of what we write, as are the corners
 CORNERS = {"senders": "pre/post", "receivers": "post/pre"}
 
 

@@ -15,6 +15,13 @@ MAX_BYTES = 2**32
 MAX_PARSED_BYTES = 2**28  # of text that becomes Python objects, at twenty times its size
 
 
+class _Unchosen(str):
+    """A default, which stays distinct from the same word given by a caller."""
+
+
+UNCHOSEN_ROWS = _Unchosen("senders")
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """A weight matrix and the names of its units.
@@ -35,13 +42,16 @@ class Network:
     matrix: sparse.csr_array
     labels: list[str]
     layout: str = field(default="edges", kw_only=True)
-    rows: str = field(default="senders", kw_only=True)
+    rows: str = field(default=UNCHOSEN_ROWS, kw_only=True)
     unknown_signs: dict[str, int] = field(default_factory=dict, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
     neurons: dict[str, np.ndarray] = field(default_factory=dict, kw_only=True)
 
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if value is not UNCHOSEN_ROWS}
+
     def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update({"neurons": {}} | state)  # which older pickles lack
+        vars(self).update({"neurons": {}, "rows": UNCHOSEN_ROWS} | state)  # old ones lack neurons
 
     def __repr__(self) -> str:
         return f"Network({len(self.labels):,} units, {sparse.coo_array(self.matrix).nnz:,} edges)"

@@ -5,10 +5,13 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
+import numpy as np
+
 from ._assemble import assemble, prune
 from ._cells import listing
-from ._network import Entries, Network, check_distinct, numbered_labels
+from ._network import UNCHOSEN_ROWS, Entries, Network, check_distinct, numbered_labels
 from ._options import Options, check_choices
+from ._pick import pick_units
 from ._signs import convention, give_signs
 from .formats import as_table
 from .formats._arrays import read_array
@@ -17,10 +20,10 @@ from .formats._source import ARRAY_SUFFIXES, GRAPH_SUFFIXES, FilePath, Source, o
 from .formats._table import encode
 from .tables._edge_list import read_edge_list
 from .tables._graph import read_graph
+from .tables._judge import judge
 from .tables._labels import given_labels
 from .tables._matrix import read_matrix
 from .tables._neurons import mapped_transmitters, read_neurons, transmitter_column
-from .tables._shape import judge
 
 _SAYS_UNDIRECTED = re.compile(r"(?i)[#%]\s*(sym|undirected)\b")  # as KONECT and SNAP do
 
@@ -38,6 +41,7 @@ def read_network(
     where: Mapping[str, object] | None = None,
     undirected: bool = False,
     drop_self_loops: bool = False,
+    drop_units: str | Iterable[object] | None = None,
     signs: str | None = None,
     neurons: FilePath | Mapping[Any, object] | None = None,
     transmitter_signs: Mapping[str, int] | None = None,
@@ -61,8 +65,9 @@ def read_network(
         layout: ``"edges"`` or ``"matrix"``, for a table that could be either.
         header: which of a table's first ``"row"`` and first ``"column"`` hold names and not data,
             or ``"both"`` or ``"none"``, for a table that does not show it.
-        rows: whether a matrix file's rows are the ``"senders"`` or the ``"receivers"``. Senders,
-            unless the file itself says otherwise. Weights saved from torch need ``"receivers"``.
+        rows: whether a matrix file's rows are the ``"senders"`` or the ``"receivers"``. By default
+            titles such as "Pre" and "Post" decide, and without any the rows are the senders.
+            Weights saved from torch need ``"receivers"``.
         labels: the names of a matrix's units, a file of them, or the array or zip member of
             ``path`` that holds them.
         sender: the column of senders. A column is also ``"1"``, ``"2"``, … by its place.
@@ -71,6 +76,8 @@ def read_network(
         where: keep the rows that have this value, or one of these values, in each column given.
         undirected: every edge runs both ways, though the file lists it once.
         drop_self_loops: leave the diagonal zero.
+        drop_units: units to leave out, with their edges. Give one or a list of names, or of
+            ``"COLUMN=VALUE"`` for a column of ``neurons``.
         signs: the column of transmitters, in ``neurons`` if that has it and else in the edge
             list; or ``"weights"`` to ignore such a column. By default one with a usual name is
             used, unless some weight is already negative.
@@ -118,14 +125,14 @@ def read_network(
         entries.labels = check_distinct(given_labels(labels, entries, archive, encoding))
     names, notes = entries.labels or numbered_labels(entries.size), entries.notes
 
-    if entries.layout == "edges" and rows is not None:
-        notes.append("rows=... does not turn an edge list; sender=... and receiver=... do")
-    rows = rows or entries.rows or "senders"
-    if entries.layout == "matrix" and rows == "receivers":
-        entries.row, entries.column = entries.column, entries.row
+    rows = _orient(entries, rows)
     entries.undirected |= bool(undirected)
 
     described = read_neurons(table, column, names, encoding, notes) if table else {}
+    if drop_units is not None:
+        entries.labels = names
+        described = _drop_units(entries, drop_units, described)
+        names = entries.labels
     if mapping is not None:
         entries.unit_transmitters = encode(mapped_transmitters(mapping, names))
     elif column:
@@ -156,6 +163,49 @@ def read_network(
         notes=tuple(notes),
         neurons=described,
     )
+
+
+def _orient(entries: Entries, given: str | None) -> str:
+    """Put the senders in ``entries.row``, and return what the rows of a matrix file are."""
+    if entries.layout == "edges":
+        if given:
+            entries.notes.append(
+                "rows=... does not turn an edge list; sender=... and receiver=... do"
+            )
+        return given or UNCHOSEN_ROWS
+    if not (given or entries.rows):
+        entries.notes.append(
+            "the file does not show its direction, so its rows are taken as the senders; "
+            'if they receive, as in the weights of a model, pass rows="receivers"'
+        )
+    elif given and entries.rows and given != entries.rows:
+        entries.notes.append(
+            f'the file says that its rows are the {entries.rows}, but rows="{given}" overrules it'
+        )
+    rows = given or entries.rows or "senders"
+    if rows == "receivers":
+        entries.row, entries.column = entries.column, entries.row
+    return rows
+
+
+def _drop_units(
+    entries: Entries, choices: str | Iterable[object], described: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Remove those units from ``entries``, and return what is left of their table."""
+    is_one = isinstance(choices, str) or not isinstance(choices, Iterable)
+    labels, listed = entries.labels or [], [choices] if is_one else choices
+    if not (given := list(map(str, listed))):
+        return described
+    dropped = pick_units("drop_units", given, labels, described)
+    if dropped.all():
+        raise ValueError("drop_units=... leaves no unit; name fewer")
+    units = np.flatnonzero(dropped).tolist()
+    entries.remove(units)
+    entries.notes.append(
+        f"left out {len(units):,} of the {len(labels):,} units, with their edges: "
+        f"{listing((labels[unit] for unit in units), 4)}"
+    )
+    return {name: cells[~dropped] for name, cells in described.items()}
 
 
 def _read_source(source: Source, options: Options) -> Entries:

@@ -8,6 +8,7 @@ import os
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any, cast
@@ -16,10 +17,10 @@ import numpy as np
 import scipy.io
 from scipy import sparse
 
-from .._support import atomic_path, require
+from .._support import atomic_path, require, warn_caller
 from ._cells import are_plain, defuse, read_name, sort_labels
-from ._headings import CORNERS
-from ._network import Network, numbered_labels
+from ._headings import CORNERS, EDGE_HEADER
+from ._network import UNCHOSEN_ROWS, Network, numbered_labels
 from ._options import check_choices
 from .formats._arrow import write_arrow
 from .formats._sheet import MAX_SHEET_ROWS, write_sheet
@@ -35,12 +36,15 @@ Cells = Sequence[str | float]
 
 
 def write_network(
-    network: Network, path: str | os.PathLike[str], *, layout: str | None = None
+    network: Network,
+    path: str | os.PathLike[str],
+    *,
+    layout: str | None = None,
+    rows: str | None = None,
 ) -> None:
     """Write ``network`` in the format that the file's name gives, whole or not at all.
 
-    A matrix is written in the orientation ``network.rows``. An .npy file cannot hold names, so
-    they go beside it, in ``NAME.labels.csv``.
+    An .npy file cannot hold names, so they go beside it, in ``NAME.labels.csv``.
 
     >>> worm = torch_dagger.io.read_network("worm.csv", where={"type": "chemical"})
     >>> write_network(Network(worm.matrix / 10, worm.labels), "out.csv")
@@ -51,8 +55,13 @@ def write_network(
             .npy, .npz or .mat.
         layout: ``"edges"`` or ``"matrix"``, for a table. By default the network's own, except
             that past 5,000 units it is an edge list.
+        rows: what the rows of a written matrix are. ``"receivers"`` stores ``network.matrix`` as
+            it is, as torch would use it, and ``"senders"`` stores its transpose. By default
+            ``network.rows``, so that a matrix is written as its file had it. Where there was no
+            such file the rows are the senders, with a warning unless the output shows that.
     """
     path = Path(path).expanduser()
+    network = network if rows is None else replace(network, rows=rows)
     layout, suffix = check_output(network, path, layout), format_of(path)
     matrix = sparse.csr_array(network.matrix, dtype=float, copy=True)
     if layout == "edges" or network.rows == "senders":
@@ -61,12 +70,17 @@ def write_network(
     matrix.eliminate_zeros()
     if not np.isfinite(matrix.data).all():
         raise ValueError("the matrix holds NaN or infinity, which would not read back")
+    if is_turned_unasked(network, path, layout):
+        warn_caller(
+            f"{path.name} gets the transpose of network.matrix, with the senders in its rows; "
+            'pass rows="receivers" to store the matrix as it is, or rows="senders" to accept this'
+        )
 
     with ExitStack() as stack:
         if beside := labels_beside(network, path):
             with open(stack.enter_context(atomic_path(beside)), "wb") as names:
-                rows = ((defuse(label), unit) for unit, label in enumerate(network.labels))
-                _write_text(names, chain([("id", "index")], rows), ",")
+                index = ((defuse(label), unit) for unit, label in enumerate(network.labels))
+                _write_text(names, chain([("id", "index")], index), ",")
         scratch = stack.enter_context(atomic_path(path))
         file: IO[bytes] = stack.enter_context(open(scratch, "wb"))
         if path.suffix.lower() == ".gz":
@@ -117,10 +131,24 @@ def check_output(network: Network, path: Path, layout: str | None) -> str:
     layout = layout or (network.layout if size <= _USUAL_DENSE_UNITS else "edges")
     if layout == "matrix" and suffix not in (".npz", ".mtx", ".mat") and size > _MAX_DENSE_UNITS:
         raise ValueError(f"{size:,} units are too many to write densely; use .npz or an edge list")
+    if layout == "matrix" and suffix in ARROW_SUFFIXES and CORNERS[network.rows] in network.labels:
+        raise ValueError(f"{CORNERS[network.rows]!r} heads the column of names; rename that unit")
     many = sparse.coo_array(network.matrix).nnz + size >= MAX_SHEET_ROWS
     if suffix == ".xlsx" and layout == "edges" and many:
         raise ValueError(f"a worksheet holds only {MAX_SHEET_ROWS:,} rows; write .csv or .npz")
     return layout
+
+
+def is_turned_unasked(network: Network, path: Path, layout: str) -> bool:
+    """Whether another program would find a transpose that nobody chose and that nothing shows."""
+    is_bare = format_of(path) in ARRAY_SUFFIXES or _is_bare_table(network, format_of(path), layout)
+    return is_bare and network.rows is UNCHOSEN_ROWS
+
+
+def _is_bare_table(network: Network, suffix: str, layout: str) -> bool:
+    """Numbered units need no names, unless they are so few that their rows could pass for edges."""
+    is_plain_matrix = layout == "matrix" and suffix not in ARROW_SUFFIXES
+    return is_plain_matrix and len(network.labels) > 3 and _is_numbered(network)
 
 
 def labels_beside(network: Network, path: Path) -> Path | None:
@@ -161,7 +189,7 @@ def _write_table(
 ) -> None:
     # The other formats mark their cells as text; in a text file only an apostrophe can.
     names = [defuse(n) if suffix in _DELIMITERS or n[0] == "'" else n for n in network.labels]
-    header = ["pre", "post", "weight"] if layout == "edges" else [CORNERS[network.rows], *names]
+    header = EDGE_HEADER if layout == "edges" else [CORNERS[network.rows], *names]
     edges = layout == "edges" and _edges(matrix, list(network.labels))
     if suffix in ARROW_SUFFIXES:
         columns = edges or [np.arange(len(names)), *matrix.T.toarray("C")]
@@ -170,7 +198,7 @@ def _write_table(
     if edges:
         ends = (np.array(names, dtype=object)[units] for units in edges[:2])
         table = chain([header], zip(*ends, map(float, edges[2]), strict=True))
-    elif len(names) <= 3 or not _is_numbered(network):  # so few bare rows could pass for edges
+    elif not _is_bare_table(network, suffix, layout):
         table = chain([header], ([name, *row] for name, row in zip(names, table, strict=True)))
     if suffix == ".xlsx":
         return write_sheet(file, table)

@@ -70,3 +70,36 @@ def test_the_larvas_cell_types(data_dir):
     larva = read_network(data_dir / "G_edgelist.txt", neurons=data_dir / "larva_annotations.csv")
     types = larva.neurons["celltype"]
     assert ((types == "sensory").sum(), (types == "DN-VNC").sum()) == (431, 182)
+
+
+WITH_MUSCLE = "pre,post,weight\na,b,1\nb,a,2\nb,muscle,3\na,7,4\n7,7,5\n"
+
+
+@pytest.mark.parametrize(
+    "choice", [["muscle", "7"], ("muscle", 7), "muscle, 7", "class=Other", ["class=other", "7"]]
+)
+def test_units_can_be_left_out(read, save, edges_of, choice):
+    table = save("id,class,nt\na,neuron,ACH\nb,neuron,GABA\nmuscle,other,\n7,other,\n", "n.csv")
+    network = read(WITH_MUSCLE, neurons=table, drop_units=choice)  # and no sign is unknown
+    assert edges_of(network) == {("a", "b"): 1, ("b", "a"): -2}
+    assert network.labels == network.neurons["id"].tolist() == ["a", "b"]
+    assert "left out 2 of the 4 units, with their edges: '7', 'muscle'" in network.notes
+
+
+def test_a_bare_matrix_keeps_the_numbers_of_the_units_that_stay(read, edges_of):
+    network = read("0,1,0,0\n0,0,2,0\n0,0,0,3\n4,0,0,0\n", drop_units=1, rows="receivers")
+    assert edges_of(network) == {("3", "2"): 3, ("0", "3"): 4}
+    assert read(WITH_MUSCLE, drop_units=[]).matrix.nnz == 5
+
+
+@pytest.mark.parametrize(
+    ("choice", "message"),
+    [
+        ("muscles", "no unit is named 'muscles'; give names such as 'muscle'"),
+        ("class=other", "give its table as neurons="),
+        (["a", "b", "7", "muscle"], "leaves no unit"),
+    ],
+)
+def test_a_wrong_choice_of_units_is_refused(read, choice, message):
+    with pytest.raises(ValueError, match=message):
+        read(WITH_MUSCLE, drop_units=choice)

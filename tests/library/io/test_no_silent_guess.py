@@ -229,11 +229,28 @@ def test_what_was_mixed_left_out_or_assumed_is_noted(read, text, note):
     assert note in " ".join(read(lines(text)).notes)
 
 
+@pytest.mark.parametrize(
+    ("kinds", "advice"),
+    [
+        (
+            ["Gap_junction", "Receive", "Receive_joint", "Send", "Send_joint"],
+            '["Send", "Send_joint"]',
+        ),
+        (["Chemical (polyadic)", "chemical", "electrical"], '["Chemical (polyadic)", "chemical"]'),
+        (["chemical", "electrical", "polyadic"], "..."),
+        (["chemical", "electrical and chemical"], "..."),
+    ],
+)
+def test_advice_keeps_every_chemical_synapse_or_names_no_type(read, kinds, advice):
+    notes = read("pre,post,type\n" + "".join(f"a,b,{kind}\nb,a,{kind}\n" for kind in kinds)).notes
+    assert f'where={{"type": {advice}}}' in " ".join(notes)
+
+
 def test_half_of_an_undirected_network_is_noted_and_can_be_mirrored(read, edges_of):
     triangle = lines(",ka,kb,kc|ka,0,2,4|kb,,0,3|kc,,,0")
     assert "undirected=True" in read(triangle).notes[-1]
     assert edges_of(read(triangle, undirected=True)) == both_ways(RING)
-    assert read(lines(f",ka,kb,kc|{ROWS}")).notes == ()
+    assert read(lines(f"pre,ka,kb,kc|{ROWS}")).notes == ()
 
 
 @pytest.mark.parametrize(
@@ -287,7 +304,7 @@ def test_names_that_may_be_one_units_are_noted(tmp_path, twin):
 @pytest.mark.parametrize("names", [["ka", "kb", "kb"], ["ka", "kb", "kc", "kd"]])
 def test_names_that_do_not_fit_a_mat_files_matrix_are_noted(tmp_path, names):
     scipy.io.savemat(tmp_path / "net.mat", {"W": 1 - np.eye(3), "cells": np.array(names, object)})
-    (note,) = read_network(tmp_path / "net.mat").notes
+    (note,) = read_network(tmp_path / "net.mat", rows="senders").notes
     assert note == "ignored 'cells', which does not name each unit once"
 
 

@@ -1,4 +1,7 @@
+import copy
 import csv
+import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +15,7 @@ from torch_dagger.io import Network, read_network, write_network
 TABLES = ["csv", "tsv", "txt.gz", "xlsx", "parquet", "feather"]
 FORMS = [(suffix, layout) for suffix in TABLES for layout in ("edges", "matrix")]
 FORMS += [(suffix, None) for suffix in ("npy", "npz", "mtx", "mtx.gz", "mat")]
+TRIALS = 24
 FORMULAS = ["=1+1", "+a", "-5", "@b", "a;=2"]
 LABEL_SETS = {
     "awkward": [*FORMULAS, "'=c", "'d", 'x,"y"', "NA", "Zoé 飞", "007", "7", "#e", "#N/A", "pre"],
@@ -46,6 +50,57 @@ def test_every_form_reads_back_exactly(tmp_path, suffix, layout, labels):
     np.testing.assert_array_equal(back.matrix.toarray(), network.matrix.toarray())
 
 
+# Names that a reader could take for a heading, a total, a title, a number or a gap.
+TRICKY = [
+    *("0", "1", "2", "3", "4", "1.5", "-1", "1e3", "007", "a", "b", "weight", "pre", "post", "Pre"),
+    *("Post", "from", "to", "source", "target", "pre\\post", "id", "index", "name", "sum", "Total"),
+    *("All", "mean", "NA", "nan", "-", "X", "True", "#", "%", "V1", "V2", "Rows are senders"),
+    *("# undirected", "Unnamed: 0"),
+]
+
+
+def random_network(rng):
+    """Few units and small counts, so that weights often look like ids, totals or each other."""
+    size = rng.integers(1, 7)
+    is_numbered, is_sorted, has_total, is_symmetric = rng.random(4) < [0.2, 0.5, 0.3, 0.2]
+    names = list(map(str, range(size) if is_numbered else rng.choice(TRICKY, size, replace=False)))
+    dense = rng.integers(1, rng.choice([2, 4, 9]), (size, size)) / rng.choice([1, 1, 1, -2, 1000])
+    dense *= rng.random((size, size)) < rng.choice([0, 0.3, 0.7, 1])
+    if is_symmetric:
+        dense += dense.T
+    if has_total:
+        dense[-1] = dense[:-1].sum(axis=0)
+        dense[:, -1] = dense[:, :-1].sum(axis=1) * rng.integers(2)
+    names = sorted(names) if is_sorted else names
+    return Network(sparse.csr_array(dense), names, rows="senders")
+
+
+@pytest.mark.parametrize(("suffix", "layout"), FORMS)
+def test_any_names_and_weights_read_back(tmp_path, suffix, layout):
+    rng = np.random.default_rng(FORMS.index((suffix, layout)))
+    for trial in range(TRIALS // 4 if suffix == "xlsx" else TRIALS):
+        network, path = random_network(rng), tmp_path / f"{trial}.{suffix}"
+        write_network(network, path, layout=layout)
+        beside = path.with_suffix(".labels.csv")
+        back = read_network(path, labels=beside if beside.exists() else None)
+        assert back.labels == network.labels
+        np.testing.assert_array_equal(back.matrix.toarray(), network.matrix.toarray())
+
+
+@pytest.mark.parametrize("suffix", TABLES)
+@pytest.mark.parametrize(
+    ("labels", "weights"),
+    [
+        (["A", "B", "sum"], [[0, 1, 0], [0, 0, 0], [0, 1, 0]]),
+        (["1", "2", "weight"], [[0, 1, 2], [2, 0, 1], [3, 1, 0]]),
+    ],
+)
+def test_our_edge_list_is_exempt_from_guesses(tmp_path, suffix, labels, weights):
+    write_network(Network(sparse.csr_array(weights), labels), path := tmp_path / f"out.{suffix}")
+    back = read_network(path)
+    assert (back.labels, back.matrix.toarray().tolist()) == (labels, weights)
+
+
 @pytest.mark.parametrize("rows", ["senders", "receivers"])
 @pytest.mark.parametrize(
     ("suffix", "load"),
@@ -62,6 +117,28 @@ def test_other_programs_see_the_networks_orientation(tmp_path, rows, suffix, loa
     write_network(network, path := tmp_path / f"out.{suffix}", layout="matrix")
     dense = network.matrix.toarray()
     np.testing.assert_array_equal(load(path), dense.T if rows == "senders" else dense)
+
+    unchosen = Network(network.matrix, network.labels)
+    write_network(unchosen, path, layout="matrix", rows=rows)
+    np.testing.assert_array_equal(load(path), dense.T if rows == "senders" else dense)
+    with pytest.warns(UserWarning, match='transpose.*rows="receivers"'):
+        write_network(unchosen, path, layout="matrix")
+    np.testing.assert_array_equal(load(path), dense.T)
+
+
+@pytest.mark.parametrize(
+    "handle", [copy.deepcopy, lambda network: pickle.loads(pickle.dumps(network)), replace]
+)
+def test_only_an_orientation_that_nobody_chose_warns(tmp_path, read, handle):
+    listed, path = read("pre,post\na,b\n"), tmp_path / "out.npz"
+    assert listed.rows == "senders"
+    with pytest.warns(UserWarning, match="transpose"):
+        write_network(handle(listed), path)
+    write_network(handle(listed), tmp_path / "titled.csv", layout="matrix")
+    write_network(handle(replace(listed, rows="senders")), path)
+    write_network(handle(read(",a,b\na,0,1\nb,0,0\n")), path)  # as its own file had it
+    with pytest.raises(ValueError, match="rows must be one of"):
+        write_network(listed, path, rows="columns")
 
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet", "feather", "npz", "mtx", "mat"])
@@ -128,6 +205,7 @@ def test_a_large_matrix_is_never_written_densely(tmp_path):
         ("out.csv", 1j * np.eye(2), "ab", None, "real numbers"),
         ("out.npz.gz", np.eye(2), "ab", None, "only text is gzipped"),
         ("out.npz", np.eye(2), "ab", "edges", "write an edge list to .csv"),
+        ("out.parquet", np.eye(2), ["a", "pre/post"], "matrix", "heads the column of names"),
         ("out.csv", np.eye(2), ["a", "b\nc"], None, "would not read back"),
     ],
 )

@@ -72,6 +72,7 @@ def _read_npz(source: Source) -> Entries:
             _check_npy(*headers[name], members[name].file_size)
         source.file.seek(0)
         matrix = sparse.load_npz(source.file)
+        del shapes["format"]  # whose one word would name a lone unit
     else:
         _, matrix = choose(shapes, source.key, load)
     entries = to_entries(matrix, str(load(METADATA)) if METADATA in members else None)

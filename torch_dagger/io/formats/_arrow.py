@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._support import require
 from .._cells import cell_text
-from .._headings import role_of
+from .._headings import EDGE_HEADER, role_of
 from .._network import MAX_BYTES, check_limit, check_size
 from ._table import HEAD_ROWS, Batch, Column, Row, Table, encode, trimmed
 
@@ -19,6 +19,7 @@ _BATCH_ROWS = 2**20
 _PYTHON_CELLS = 2**15
 _FRAMES = (0xFD2FB528, 0x184D2204)  # how Zstandard and LZ4 data start
 _WIDE = 100
+_OUR_TYPES = ["large_string", "large_string", "double"]
 
 
 def arrow_threads() -> int:
@@ -202,7 +203,11 @@ def read_arrow(file: IO[bytes], suffix: str) -> Table:
     rest = rows()
     raw = [(0, header), *islice(rest, HEAD_ROWS)]
     head = [(line, trimmed(cells)) for line, cells in raw if trimmed(cells)]
-    return Table(head, rest, raw, bulk=None if ids else batches, headed=True, typed=True)
+    ours = (
+        names == EDGE_HEADER and list(map(str, schema.types)) == _OUR_TYPES and not schema.metadata
+    )
+    bulk = None if ids else batches
+    return Table(head, rest, raw, bulk=bulk, headed=True, typed=True, our_edges=ours)
 
 
 def _exact_columns(part: Any) -> list[Any]:

@@ -7,10 +7,12 @@ from typing import IO, Any
 
 from ..._support import require
 from .._cells import cell_text, listing
+from .._headings import EDGE_HEADER
 from .._network import MAX_BYTES, MAX_PARSED_BYTES, check_limit, check_size
 from ._table import Row, Table, peek
 
 MAX_SHEET_ROWS = 1_048_576
+_OUR_SHEET = "network"
 _SHEET = re.compile(r"xl/(worksheets/[^/]*$|pivotCache/|calcChain)")
 
 
@@ -21,15 +23,16 @@ def read_sheet(file: IO[bytes], name: str | None) -> Table:
         limit = MAX_PARSED_BYTES if is_whole else MAX_BYTES
         check_limit(part.file_size, limit, f"bytes in {part.filename!r}")
     book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-    tables = {sheet.title: peek(_rows(sheet), typed=True) for sheet in book.worksheets}
+    sheets = {sheet.title: sheet for sheet in book.worksheets}
+    wanted = [n for n in sheets if name is None or n.strip().casefold() == name.strip().casefold()]
+    tables = {title: peek(_rows(sheets[title]), typed=True) for title in wanted}
     if name is None:
-        names = [n for n, t in tables.items() if any(len(c) > 1 for _, c in t.head)]
-        names = names or list(tables)[:1]
-    else:
-        names = [n for n in tables if n.strip().casefold() == name.strip().casefold()]
-    if len(names) != 1:
-        raise ValueError(f"choose one of the sheets {listing(tables, 100)} with key=...")
-    return tables[names[0]]
+        wanted = [n for n in wanted if any(len(c) > 1 for _, c in tables[n].head)] or wanted[:1]
+    if len(wanted) != 1:
+        raise ValueError(f"choose one of the sheets {listing(sheets, 100)} with key=...")
+    table = tables[wanted[0]]
+    table.our_edges = list(sheets) == [_OUR_SHEET] and table.head[:1] == [(1, EDGE_HEADER)]
+    return table
 
 
 def _rows(sheet: Any) -> Iterator[Row]:
@@ -44,7 +47,7 @@ def _rows(sheet: Any) -> Iterator[Row]:
 def write_sheet(file: IO[bytes], table: Iterable[Sequence[str | float]]) -> None:
     openpyxl = require("openpyxl", "files")
     book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet("network")
+    sheet = book.create_sheet(_OUR_SHEET)
 
     def typed(value: str | float) -> Any:
         # Left to itself, openpyxl makes "=a" a formula and rounds numbers to 16 digits.

@@ -82,11 +82,16 @@ class Table:
     headed: bool = False  # the format says that the first row names the columns
     typed: bool = False  # the format tells text from numbers, so that "12.0" is a name
     quoted: bool = False  # the rows start with a quote, as R's do
+    our_edges: bool = False  # it has the marks of an edge list that we wrote
 
-    def rows_after(self, count: int, *, to_end: bool = True) -> Iterator[Row]:
+    def whole_rows_after(self, count: int, *, to_end: bool = True) -> Iterator[Row]:
         """The rows as they are written, below the first ``count`` of the head."""
         raw = [row for row in self.raw if not count or row[0] > self.head[count - 1][0]]
-        rows = chain(raw, self.rest if to_end else ())
+        return chain(raw, self.rest if to_end else ())
+
+    def rows_after(self, count: int, *, to_end: bool = True) -> Iterator[Row]:
+        """The same, without the indent."""
+        rows = self.whole_rows_after(count, to_end=to_end)
         return ((line, cells[self.indent :]) for line, cells in rows) if self.indent else rows
 
     def batches_after(

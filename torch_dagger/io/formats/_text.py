@@ -17,6 +17,7 @@ from ._table import HEAD_ROWS, Batch, Row, Table, peek
 _FIRST_BLOCK, _BLOCK, _MAX_LINE = 2**16, 2**22, 2**26
 _WORTH_ARROW = 2**19  # a shorter text is read before pyarrow would be imported
 _OUR_START = re.compile(r'"pre"(.)"post"\1"weight"\n"|"pre/post"|"post/pre"|"id","index"\n"')
+_OUR_EDGES = re.compile(r'"pre"(.)"post"\1"weight"\n".*"\1".*"\1-?\d+[.e]')  # R writes 1 for 1.0
 
 
 def read_text_table(file: IO[bytes], encoding: str, *, spaces: bool) -> Table:
@@ -31,6 +32,7 @@ def read_text_table(file: IO[bytes], encoding: str, *, spaces: bool) -> Table:
         delimiter=delimiter,
         bulk=text.batches,
         typed=_OUR_START.match("".join(sample[:2])) is not None,
+        our_edges=_OUR_EDGES.match("".join(sample[:2])) is not None,
         quoted=bool(sample) and sample[-1].startswith('"'),
     )
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._cells import LineError, is_missing, listing, looks_numeric, trim
-from .._headings import is_count, require_column
+from .._headings import find_ends, is_count, require_column
 from .._network import Entries, check_size
 from .._options import Options
 from ..formats._table import Batch, Table
@@ -25,6 +25,8 @@ def read_edge_list(table: Table, shape: Shape, options: Options) -> Entries:
     shown = [repr(name) if shape.header and name else f"column {at}" for at, name in named]
     how = "each row counting 1" if roles.weight is None else f"weighted by {shown[roles.weight]}"
     note = f"edges run from {shown[roles.sender]} to {shown[roles.receiver]}, {how}"
+    if not (options.sender or options.receiver or find_ends(roles.header)):
+        note += "; no heading says so, and sender=... and receiver=... can turn them"
     entries.notes.insert(0, note)
     if roles.start > shape.titles + bool(shape.header):
         entries.notes.append(f"the header goes on to line {table.head[roles.start - 1][0]}")
@@ -32,7 +34,7 @@ def read_edge_list(table: Table, shape: Shape, options: Options) -> Entries:
         _check_first_row(entries, table, shape.titles)
     units.put_in_order(entries, table.typed)
     if units.words:
-        drop_totals(entries)
+        drop_totals(entries, only_note=table.our_edges)
     if units.words and not table.typed:
         _check_strays(entries, roles, set(units.words))
     return entries

@@ -1,9 +1,9 @@
 """Matrices written out as tables, with or without names. Only their nonzeros are held."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -19,10 +19,11 @@ from .._cells import (
     trim,
     whole_ids,
 )
-from .._headings import CORNERS, is_count, is_unnamed, role_of
+from .._headings import CORNERS, is_count, is_unnamed
 from .._network import Entries, check_size
 from .._options import Options
 from ..formats._table import Table, trimmed
+from ._direction import Margins, rows_in_corner, rows_stated, side_of
 from ._numbers import NumberReader
 from ._shape import Shape, spelling
 from ._totals import check_one_sided, drop_totals, sums_up
@@ -39,19 +40,17 @@ class _Row:
     columns: np.ndarray  # of the nonzero weights
     weights: np.ndarray
     missing: str  # the text of its NaN
+    echo: str  # the cell after its weights, which may name it again
 
 
 def read_matrix(table: Table, shape: Shape, options: Options) -> Entries:
     line, named = table.head[shape.titles][0], shape.names is not None
-    start = shape.titles + bool(shape.header)
     top = shape.header and trimmed(shape.header[shape.data])
-    corner = "".join(shape.header[shape.names :][:1]) if shape.header and named else ""
-    if shape.titles and top and named and table.head[start:]:
-        title = table.head[start][1][shape.names :]
-        if len(title) == 1 and title[0] not in top:  # pandas gives the rows' title its own line
-            corner, start = title[0], start + 1
-    numbers = NumberReader(table, options)
-    rows = list(_read_rows(table, shape, start, top, numbers))
+    margins, start = _read_top_margin(table, shape, top)
+    corner, numbers = margins.corner, NumberReader(table, options)
+    rows = list(_read_rows(table, shape, start, top, numbers, margins))
+    if top and named and _ends_in_title(top, rows):
+        margins.of_columns.append({top.pop()})
     rows, width, indent = _without_padding(table, shape, rows, top, bool(options.header))
     places = np.repeat(np.arange(len(rows), dtype=np.int32), [len(row.columns) for row in rows])
     columns = np.concatenate([row.columns for row in rows]) + indent
@@ -75,7 +74,7 @@ def read_matrix(table: Table, shape: Shape, options: Options) -> Entries:
             at = names.index(name := Counter(names).most_common(1)[0][0], names.index(name) + 1)
             raise LineError(lines[at], f"the matrix names {name!r} twice; rename or merge the two")
 
-    entries.size, entries.labels, entries.rows = width, side or top, _stated_rows(corner)
+    entries.size, entries.labels = width, side or top
     if top and side:
         top, side = _match_sides(entries, side, top, None if options.header == "both" else corner)
     elif len(rows) != width:
@@ -93,33 +92,90 @@ def read_matrix(table: Table, shape: Shape, options: Options) -> Entries:
         drop_totals(entries, {names[-1] for names in (top, side) if names})
     if top and side and (one_sided := ({*top} ^ {*side}) & {*(entries.labels or ())}):
         # A pivot table, which titles its rows as senders or receivers, holds nothing but units.
-        if options.header != "both" and not entries.rows:
+        if options.header != "both" and not rows_in_corner(corner):
             check_one_sided(entries, one_sided)
         entries.notes.append(
             f"{len(one_sided):,} units have only a row or only a column: "
             f"{listing(sorted(one_sided), 4)}"
         )
-    if shape.names or shape.data.stop:
+    if shape.data.start > 1 or shape.names or shape.data.stop:
         entries.notes.append("ignored the columns beside the weights and their names")
+    if shape.numbered:
+        entries.notes.append(f"ignored the running numbers in line {table.head[start - 1][0]}")
+    entries.notes += _check_echoes(rows)
+    entries.rows = margins.find_rows(entries.notes)
     return entries
 
 
+def _read_top_margin(table: Table, shape: Shape, top: list[str] | None) -> tuple[Margins, int]:
+    """The text above the weights, and how many rows come before them."""
+    margins, start = Margins(), shape.titles + bool(shape.header) + shape.numbered
+    for _, cells in table.head[: shape.titles]:
+        margins.add_line(cells, shape.data.start, aligned=table.delimiter is not None)
+    if not (shape.header and top and shape.names is not None):
+        return margins, start
+    margins.corner = "".join(shape.header[shape.names :][:1])
+    left = shape.header[: shape.names]
+    for _, cells in table.head[start : start + 1]:
+        title = cells[shape.names :]
+        if len(title) == 1 and title[0] not in top and (shape.titles or side_of(title[0])):
+            # pandas gives the rows' title its own line, and puts the columns' in the corner.
+            margins.of_columns += [{cell} for cell in (*left, margins.corner) if cell]
+            margins.corner, left, start = title[0], cells[: shape.names], start + 1
+    margins.over_names = left
+    return margins, start
+
+
+def _ends_in_title(top: list[str], rows: list[_Row]) -> bool:
+    """Whether the header's last cell is a word such as "Post", with no unit and no weights."""
+    return bool(side_of(top[-1])) and all(
+        row.filled < len(top) and row.first != top[-1] for row in rows
+    )
+
+
+def _check_echoes(rows: list[_Row]) -> list[str]:
+    """A note, if the rows' names are repeated at the right and some of them differ there."""
+    differing = [row for row in rows if row.echo and spelling(row.echo) != spelling(row.first)]
+    if not differing or 2 * sum(row.echo == row.first for row in rows) <= len(rows):
+        return []
+    row, others = differing[0], f", and {len(differing) - 1:,} more rows differ so"
+    return [
+        f"line {row.line} is named {row.first!r} at the left and {row.echo!r} at the right"
+        f"{others * (len(differing) > 1)}; the names at the left are used"
+    ]
+
+
 def _read_rows(
-    table: Table, shape: Shape, start: int, top: list[str] | None, numbers: NumberReader
+    table: Table,
+    shape: Shape,
+    start: int,
+    top: list[str] | None,
+    numbers: NumberReader,
+    margins: Margins,
 ) -> Iterator[_Row]:
+    """The rows of weights. The text beside and below them goes to ``margins``."""
     numbers.known |= {"": 0.0, **TRUTHS}
     count = 0
-    for line, whole in table.rows_after(start):
+    for line, whole in table.whole_rows_after(start):
+        if table.indent:  # which the first rows left blank, but a title further down may not
+            margins.add_beside(enumerate(whole[: table.indent], -table.indent))
+            whole = whole[table.indent :]
         cells, first, missing = whole[shape.data], trim("".join(whole[shape.names or 0 :][:1])), ""
         written = len(cells)
         while cells and not trim(cells[-1]):
             cells.pop()
         if shape.names is None and not (cells or len(whole) > 1):
             continue
-        if shape.names is not None and not (first and cells and looks_numeric(cells[0])):
-            is_echo = top and trimmed(cells) == top and (not first or is_word(cells[0]))
-            if is_echo or not (first or any(map(looks_numeric, trimmed(cells)))):
-                continue  # the names again, a blank row, or the titles of groups
+        if shape.names is not None:
+            if _is_margin(first, cells, top):
+                margins.add_line(whole, shape.data.start, aligned=table.delimiter is not None)
+                if not cells:
+                    margins.add_beside(enumerate(whole[: shape.names]))
+                continue
+            end = shape.data.stop or shape.data.start + (len(top) if top else len(cells))
+            margins.add_beside(chain(enumerate(whole[: shape.names]), enumerate(whole[end:], end)))
+        while top and len(cells) > len(top) and (side_of(cells[-1]) or not trim(cells[-1])):
+            cells.pop()
         if top is not None and len(cells) > len(top):
             raise LineError(line, f"{len(cells)} weights for {len(top)} columns")
         values = np.array(list(map(numbers.known.get, cells)), dtype=float)  # None becomes NaN
@@ -133,8 +189,22 @@ def _read_rows(
         columns, given = np.flatnonzero(values).astype(np.int32), len(cells) - cells.count("")
         check_size(len(cells), count := count + len(columns))
         gap = cells.index("") if given < len(cells) else given
-        yield _Row(line, first, written, len(cells), given, gap, columns, values[columns], missing)
+        echo = trim("".join(whole[shape.data.stop :][:1])) if shape.data.stop else ""
+        weights = values[columns]
+        yield _Row(line, first, written, len(cells), given, gap, columns, weights, missing, echo)
     numbers.finish()
+
+
+def _is_margin(name: str, cells: list[str], top: list[str] | None) -> bool:
+    """Whether a line among named rows is blank, or holds titles, a remark or the names again."""
+    if name and cells and looks_numeric(cells[0]):
+        return False
+    filled = trimmed(cells)
+    if top and filled == top and (not name or is_word(cells[0])):
+        return True
+    if any(map(looks_numeric, filled)):
+        return False
+    return not name or (name not in (top or ()) and bool(rows_stated(", ".join([name, *filled]))))
 
 
 def _without_padding(
@@ -216,12 +286,6 @@ def _take_ids(
                 'are ids, or header="none" if they are weights',
             )
     return top, None
-
-
-def _stated_rows(corner: str) -> str | None:
-    """The orientation in a corner cell: the rows' own title, or one such as ``pre/post``."""
-    roles = [role_of(part) for part in re.split(r"[/\\]", corner)]
-    return roles[0] if len(roles) == 1 or set(roles) == set(CORNERS) else None
 
 
 def _match_sides(

@@ -15,7 +15,9 @@ _MAX_KINDS = 20
 _KIND = re.compile(r"type|kind|class|category|dataset|layer|stage|directed|direction")
 _OF_ONE_END = re.compile(r"^(pre|post|source|target|from|to|nt)|(pre|post|source|target)$")
 _PLACES = ("neuropil", "roi", "roiinfo")  # Codex and neuPrint split a pair by region, to be summed
-_CHEMICAL = ("chemical", "chem", "send", "s", "sp")
+# The types of the worm's tables. Those that are received list the sent synapses a second time.
+_CHEMICAL = re.compile(r"(?i)chem|send|sp?$")
+_NOT_CHEMICAL = re.compile(r"(?i)elec(?!.*chem)|gap|receive|(ej|gj|rp?|nmj)$")
 _UNDIRECTED = ("undirected", "mutual")
 _BOTH_WAYS = {"directed": ("false", "0", "no"), "undirected": ("true", "1", "yes")}
 
@@ -82,7 +84,7 @@ class RowKinds:
             if len(set(map(str.casefold, counts))) < 2:
                 ignored += [name] * bool(name)
                 continue
-            chemical = [kind for kind in sorted(counts) if kind.casefold() in _CHEMICAL]
+            chemical = _chemical(sorted(counts))
             values = chemical and json.dumps(chemical[0] if len(chemical) == 1 else chemical)
             shown = ", ".join(f"{counts[kind]:,} {kind[:250]!r}" for kind in sorted(counts))
             notes.append(
@@ -93,3 +95,9 @@ class RowKinds:
         if ignored:
             notes.append(f"ignored the column{'s' * (len(ignored) > 1)} {listing(ignored)}")
         return notes
+
+
+def _chemical(kinds: list[str]) -> list[str]:
+    """The types of chemical synapses; none, if a type that we do not know could be one too."""
+    all_known = all(_CHEMICAL.match(kind) or _NOT_CHEMICAL.match(kind) for kind in kinds)
+    return list(filter(_CHEMICAL.match, kinds)) if all_known else []

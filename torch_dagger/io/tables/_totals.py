@@ -16,7 +16,7 @@ _TOTALS = (
 _UNMISTAKABLE = 3  # how many sums must agree, for totals that are not named as such
 
 
-def drop_totals(entries: Entries, last: Collection[str] = ()) -> None:
+def drop_totals(entries: Entries, last: Collection[str] = (), *, only_note: bool = False) -> None:
     """Remove the units that only sum up the others, of those named so or ``last`` in a matrix."""
     labels = entries.labels or []
     named = {u for u, n in enumerate(labels) if not n[:1].isdigit() and heading(n) in _TOTALS}
@@ -25,8 +25,11 @@ def drop_totals(entries: Entries, last: Collection[str] = ()) -> None:
     for name in last:
         if heading(name) in _SURE_TOTALS and labels.index(name) not in totals:
             raise ValueError(f"{name!r} looks like totals, but does not add up; delete it")
-    if totals:
-        entries.notes.append(f"left out the totals in {listing(labels[u] for u in totals)}")
+    shown = listing(labels[unit] for unit in totals)
+    if totals and only_note:
+        entries.notes.append(f"{shown} is read as a unit; delete its rows if they are totals")
+    elif totals:
+        entries.notes.append(f"left out the totals in {shown}")
         entries.remove(totals)
 
 
