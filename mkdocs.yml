@@ -30,6 +30,7 @@ nav:
       - guides/command-line.md
       - guides/diagnostics.md
       - guides/tasks.md
+      - guides/comparing.md
       - guides/detection.md
       - guides/baselines.md
       - guides/algorithm.md

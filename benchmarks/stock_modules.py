@@ -11,7 +11,6 @@ import argparse
 import math
 import random
 import statistics
-from collections.abc import Iterable, Iterator
 from functools import cache, partial
 from itertools import islice
 from pathlib import Path
@@ -22,11 +21,12 @@ from torch import Tensor, nn
 
 from torch_dagger import DaggerRNN, parameter_groups
 from torch_dagger.init import dagger_module_
-from torch_dagger.init._whole_cell import fed_to_ring
 from torch_dagger_tasks import data
+from torch_dagger_tasks._compare._runs import Protocol
+from torch_dagger_tasks._compare._train import mean_scores, updates
 from torch_dagger_tasks._store import Store, write_json
 from torch_dagger_tasks.data import _objectives
-from torch_dagger_tasks.models._optimizer import trapezoid
+from torch_dagger_tasks.models import SequenceLearner
 
 CELLS = {
     "tanh": nn.RNN,
@@ -43,7 +43,7 @@ TASKS = {
     "adding 100": (100, 800),
     "text": (50, 800),
 }
-FIRST_SEED = 301  # The pilots used seeds below 200.
+FIRST_SEED = 301  # Seeds below 200 went into choosing the defaults.
 # The task, how many seeds, and what is changed from the defaults.
 OURS = {
     "copy 200": ("copy 200", 5, {}),
@@ -88,11 +88,18 @@ def baseline(name: str, inputs: int, length: int, n: int, scale: float) -> nn.Mo
         drawn = lstm.weight_ih_l0[2 * n : 3 * n].clone()
         dagger_module_(lstm, init="ring", length=length)
         block = nn.init.orthogonal_(lstm.weight_hh_l0[2 * n : 3 * n])
-        filtered = fed_to_ring(drawn, block)
+        filtered = fed_to(block, drawn)
         feed = lstm.weight_ih_l0[2 * n : 3 * n]
         feed.copy_(filtered * feed.norm() / filtered.norm())
     lstm.weight_ih_l0 *= scale
     return lstm
+
+
+def fed_to(block: Tensor, drawn: Tensor) -> Tensor:
+    """As a ring's input weights: even over the block's modes, and deaf to a constant input."""
+    modes = torch.linalg.eigh(block + block.T).eigenvectors
+    even = modes @ (modes.T @ drawn).sign() * drawn.square().mean(0).sqrt()
+    return torch.linalg.solve(torch.eye(len(block)) - 0.7 * block, even - block @ even)
 
 
 def settings_to_try(name: str, count: int) -> list[dict[str, Any]]:
@@ -129,7 +136,7 @@ def train(
     decay: bool = False,
 ) -> dict[str, Any]:
     """The training curve, and the metric and loss on test data (validation data for seed 0)."""
-    task, (length, updates) = task_named(task_name, folder), TASKS[task_name]
+    task, (length, steps) = task_named(task_name, folder), TASKS[task_name]
     torch.manual_seed(seed)
     sizes = task.input_size, length, units
     rnn = ours(row, *sizes) if row in CELLS else baseline(row, *sizes, scale)
@@ -139,45 +146,25 @@ def train(
     else:
         groups = parameter_groups(model, length=length, lr=lr)
     groups[-1]["lr"] *= readout
-    optimiser = torch.optim.Adam(groups)
-    schedule = trapezoid(optimiser, updates) if decay else None
-
-    def scores(inputs: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
-        states = rnn(inputs)[0]
-        outputs = model[1](
-            states if _objectives.reads_every_step(task.objective) else states[:, -1]
-        )
-        scored = task.objective, outputs, targets
-        return _objectives.metric(*scored), _objectives.loss(*scored)
-
     metrics = []
-    for batch in islice(epochs(task), updates):
-        metric, loss = scores(*batch)
-        optimiser.zero_grad()
-        loss.backward()
-        if schedule:
-            nn.utils.clip_grad_norm_(model.parameters(), 1.0)
-        optimiser.step()
-        if schedule:
-            schedule.step()
-        metrics.append(metric.item())
+
+    def recorded_loss(outputs: Tensor, targets: Tensor) -> Tensor:
+        metrics.append(_objectives.metric(task.objective, outputs, targets).item())
+        return _objectives.loss(task.objective, outputs, targets)
+
+    every_step, optimizer = _objectives.reads_every_step(task.objective), torch.optim.Adam(groups)
+    learner = SequenceLearner(
+        rnn, model[1], recorded_loss, optimizer=lambda _: optimizer, every_step=every_step
+    )
+    protocol = Protocol(steps, schedule="trapezoid") if decay else Protocol(steps, clip=None)
+    try:
+        list(updates(learner, task, protocol, rate=None))
+    except FloatingPointError:
+        return {"metric": None, "loss": None, "curve": []}
     held_out = task.test_dataloader() if seed else islice(task.val_dataloader(), 32)
-    with torch.no_grad():
-        parts = [len(x) * torch.tensor([1, *scores(x, y)]) for x, y in in_fours(held_out)]
-    count, metric, loss = torch.stack(parts).sum(0).tolist()
-    curve = [round(statistics.mean(metrics[k : k + 20]), 4) for k in range(0, updates, 20)]
-    return {"metric": metric / count, "loss": loss / count, "curve": curve}
-
-
-def epochs(task: data.SequenceTask) -> Iterator[Any]:
-    while True:
-        yield from task.train_dataloader()
-
-
-def in_fours(batches: Iterable[Any]) -> Iterator[Any]:
-    batches = iter(batches)
-    while four := list(islice(batches, 4)):
-        yield map(torch.cat, zip(*four, strict=True))
+    figures = mean_scores(task.objective, lambda batch: (learner(batch[0]), batch[1]), held_out)
+    curve = [round(statistics.mean(metrics[k : k + 20]), 4) for k in range(0, steps, 20)]
+    return dict(zip(("metric", "loss"), figures or (), strict=True), curve=curve)
 
 
 def run(

@@ -84,6 +84,11 @@ def compare(
         raise ValueError(
             f"models must map names to models, as in {{'mine': build}}; got {models!r}"
         )
+    if not all(hasattr(task, name) for name in ("train_dataloader", "output_size", "objective")):
+        raise TypeError(
+            "task must be a SequenceTask, such as SeriesTask(inputs, targets); got a "
+            f"{type(task).__name__}"
+        )
     protocol = Protocol(steps, checks, validation_batches, schedule, clip, split, str(device))
     tried = (
         [Rates(None)]

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 import scipy.io
+import scipy.linalg
 import torch
 from torch import Tensor, nn
 from torch.utils.data import DataLoader, TensorDataset
 
-from torch_dagger._matrix import get_dynamics, system_matrix, to_dense
-from torch_dagger._spectral import propagator
+from torch_dagger._matrix import to_dense
 from torch_dagger._support import non_negative
 from torch_dagger.diagnostics import evoked_energy
 
@@ -82,7 +82,7 @@ class Reacher(TaskModule):
         **options: Any,
     ) -> None:
         super().__init__()
-        if get_dynamics(dynamics).discrete:
+        if dynamics not in ("leaky", "continuous"):
             raise ValueError("a reach runs in continuous time; pass dynamics='leaky'")
         rng, made_up = np.random.default_rng([seed, 1]), targets is None
         targets = _curves(rng) if made_up else _checked_targets(targets)
@@ -100,7 +100,7 @@ class Reacher(TaskModule):
         self.energies, top = evoked_energy(matrix, dynamics=dynamics)
         rotation = np.linalg.qr(rng.standard_normal((reaches, reaches)))[0]
         for name, values in {
-            "transfer": propagator(system_matrix(matrix, dynamics), step, False),
+            "transfer": scipy.linalg.expm((matrix - np.eye(n) * (dynamics == "leaky")) * step),
             "states": np.sqrt(n) * rotation @ top[:reaches],
             "targets": targets,
         }.items():

@@ -1,5 +1,5 @@
-# Short tasks at 64 units, for `torch-dagger-tasks compare --config`. See docs/guides/tasks.md.
-# Input scales, radii and beta come from pilots on other seeds, scored on validation data.
+# Short tasks at 64 units, for `torch-dagger-tasks compare --config`. See docs/guides/comparing.md.
+# Input scales, radii and beta are fixed at values chosen on other seeds and validation data.
 version: 1
 model: { hidden_size: 64, schedule: trapezoid, input_scale: 2.5 }
 data: { batch_size: 32 }
@@ -16,7 +16,7 @@ tables:
     nnRNN: { cell: nnrnn }
     nnRNN from DAGGER: { cell: nnrnn, init: dagger }
     held orthogonal: { cell: orthogonal }
-    LSTM: { cell: lstm }
+    LSTM: { cell: lstm, input_scale: 0.9 } # torch's input weights
   Sparse, Dale's law:
     random: { init: random, density: 0.2 }
     orthogonal: { init: orthogonal, density: 0.2 }
@@ -48,7 +48,8 @@ columns:
       chain: &published { input_scale: 0.9 }
       feedback chain: *published
       DAGGER: { align_input: true }
-      nnRNN from DAGGER: { align_input: true }
+      nnRNN: &penalties { modulus_penalty: 0.1, triangle_decay: 0.0001 } # as published for MNIST
+      nnRNN from DAGGER: { <<: *penalties, align_input: true }
 
   adding 40 (ReLU):
     task: adding

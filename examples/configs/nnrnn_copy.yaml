@@ -6,6 +6,8 @@ model:
   optimizer: rmsprop
   learning_rate: 0.0005
   rotation_rate: 0.002 # 1e-6 for the orthogonal factor
+  modulus_penalty: 0.0001
+  triangle_decay: 0.000001
 data:
   class_path: CopyTask
   init_args: { delay: 200, symbols: 10, batch_size: 10 }

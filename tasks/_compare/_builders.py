@@ -54,12 +54,14 @@ def imported(path: str) -> Callable[..., Any]:
     return found
 
 
+# Not modReLU: it is odd, and so cannot give a signal and its negative the same class.
+_UNGATED = {"activation": "tanh", "recurrent_rate": 0.1}
 #: The rows that ``compare`` knows by name.
 PRESETS: dict[str, Callable[..., SequenceLearner]] = {
-    "dagger": partial(from_settings, {"init": "dagger", "activation": "tanh"}),
+    "dagger": partial(from_settings, {"init": "dagger", **_UNGATED}),
+    "orthogonal": partial(from_settings, {"init": "orthogonal", **_UNGATED}),
+    "nnrnn": partial(from_settings, {"cell": "nnrnn", **_UNGATED}),
     "example": partial(from_settings, {"cell": "lstm", "init": "dagger", "example": True}),
-    "orthogonal": partial(from_settings, {"init": "orthogonal", "activation": "tanh"}),
-    "nnrnn": partial(from_settings, {"cell": "nnrnn", "recurrent_rate": 0.1}),
     "chrono": partial(from_settings, {"cell": "lstm", "init": "chrono"}),
     "stock": partial(from_path, "torch.nn.LSTM", DEFAULT_UNITS, {}),
 }

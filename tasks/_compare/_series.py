@@ -10,9 +10,9 @@ from ._sweep import task_from
 
 _ROWS = {
     "DAGGER RNN": "dagger",
-    "DAGGER LSTM with example": "example",
     "orthogonal RNN": "orthogonal",
     "nnRNN": "nnrnn",
+    "DAGGER LSTM with example": "example",
     "chrono LSTM": "chrono",
     "stock LSTM": "stock",
 }

@@ -9,6 +9,7 @@ import random
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -89,17 +90,21 @@ def updates(
     """Train, and yield the count after each update."""
     optimizer, scheduler, interval = optimization(learner, protocol, rate)
     parameters, device, step = list(learner.parameters()), learner.device, 0
+
+    def closure(batch: Sequence[Tensor], index: int) -> Tensor:
+        returned: Any = learner.training_step([part.to(device) for part in batch], index)
+        loss = returned["loss"] if isinstance(returned, dict) else returned
+        _finite(loss.item())
+        optimizer.zero_grad()
+        loss.backward()
+        if protocol.clip:
+            torch.nn.utils.clip_grad_norm_(parameters, protocol.clip)
+        return loss
+
     while True:
         steps_before = step
         for index, batch in enumerate(task.train_dataloader()):
-            returned: Any = learner.training_step([part.to(device) for part in batch], index)
-            loss = returned["loss"] if isinstance(returned, dict) else returned
-            _finite(loss.item())
-            optimizer.zero_grad()
-            loss.backward()
-            if protocol.clip:
-                torch.nn.utils.clip_grad_norm_(parameters, protocol.clip)
-            optimizer.step()
+            optimizer.step(partial(closure, batch, index))  # type: ignore[arg-type]
             if interval == "step":
                 scheduler.step()
             yield (step := step + 1)

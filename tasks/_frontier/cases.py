@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.linalg
+from scipy import sparse
 
 from torch_dagger import dagger
-from torch_dagger._algorithm import find_order, positions, rescale_only
-from torch_dagger._matrix import from_edges, system_matrix, to_edges
-from torch_dagger._spectral import propagator
+from torch_dagger._algorithm import rescale_only
 from torch_dagger.diagnostics import effective_rank, peak_gain, w2_distance
 from torch_dagger.io import read_network
 from torch_dagger.substrates import DISTRIBUTIONS, random_substrate
@@ -104,12 +104,11 @@ def connectomes(folder: Path) -> list[Network]:
     return found
 
 
-def similarity(matrix: Any, spread: float) -> Any:
+def similarity(matrix: Any, spread: float, dynamics: str = "continuous") -> Any:
     """D·N·D⁻¹, with log D rising evenly by ``spread`` along DAGGER's order."""
-    edges = to_edges(matrix)
-    height = spread * positions(find_order(edges)) / (edges.n - 1)
-    factors = np.exp(height[edges.receivers] - height[edges.senders])
-    return from_edges(edges.with_weights(factors * edges.weights), matrix)
+    order = dagger(matrix, beta=0, dynamics=dynamics).order
+    heights = np.exp(spread * np.argsort(order) / (len(order) - 1))
+    return sparse.diags_array(heights) @ matrix @ sparse.diags_array(1 / heights)
 
 
 def measure(lab: Lab, network: Network, method: Method, seed: int) -> dict[str, float | None]:
@@ -117,7 +116,7 @@ def measure(lab: Lab, network: Network, method: Method, seed: int) -> dict[str, 
     if method.name == "rescale":
         matrix = substrate
     elif method.name == "similarity":
-        matrix = similarity(substrate, **method.options)
+        matrix = similarity(substrate, dynamics=dynamics, **method.options)
     elif method.name == "dagger":
         matrix = dagger(substrate, dynamics=dynamics, **method.options).matrix
     elif network.name in DISTRIBUTIONS:
@@ -126,5 +125,7 @@ def measure(lab: Lab, network: Network, method: Method, seed: int) -> dict[str, 
         matrix = construct(method.name, substrate, dynamics=dynamics, seed=seed, **method.options)
     peak, rank = peak_gain(matrix, dynamics=dynamics), None
     if not network.large:
-        rank = effective_rank(propagator(system_matrix(matrix, dynamics), peak.time, False))
+        dense = matrix.toarray() if sparse.issparse(matrix) else matrix
+        system = dense - np.eye(len(dense)) * (dynamics == "leaky")
+        rank = effective_rank(scipy.linalg.expm(system * peak.time))
     return {"gain": peak.gain, "w2": w2_distance(substrate, matrix), "transient_rank": rank}

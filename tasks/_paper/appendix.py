@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from torch_dagger._matrix import to_edges
 from torch_dagger.substrates import DISTRIBUTIONS
 
 from .lab import L0, Case, Lab, dagger_at, gain
@@ -26,7 +25,8 @@ def distributions(lab: Lab) -> tuple[dict[str, Any], Figure]:
     for name, top, bottom in zip(DISTRIBUTIONS, tops, bottoms, strict=True):
         found = lab.sweep(gain, [L0, *FRONT, *points], plan.large, plan.appendix_seeds, name)
         cases = [Case(L0, plan.large, seed, name) for seed in range(plan.appendix_seeds)]
-        samples = [to_edges(case.substrate()).magnitudes for case in cases]
+        off_diagonal = [case.substrate()[~np.eye(plan.large, dtype=bool)] for case in cases]
+        samples = [np.abs(weights[weights != 0]) for weights in off_diagonal]
         variation = np.mean([sample.std() / sample.mean() for sample in samples])
         pooled = np.concatenate(samples)
         top.hist(pooled / pooled.mean(), np.linspace(0, 4, 41), color="0.45")

@@ -19,7 +19,7 @@ from ._base import Batch, SequenceTask, Split
 from ._scaling import Scaling, as_array, as_numbers
 from ._series_files import number_in, read_rows
 
-_TIME_HEADINGS = ("", "date", "time", "datetime", "date time", "timestamp", "ds")
+_TIME_HEADINGS = ("date", "time", "datetime", "date time", "timestamp", "ds")
 
 
 class ForecastTask(SequenceTask):
@@ -164,9 +164,10 @@ def _read_table(file: Path, columns: Sequence[str] | None) -> tuple[list[str], n
         if len(cells) != len(headings):
             raise ValueError(f"line {line} of {file} has {len(cells)} cells, not {len(headings)}")
     dates = [place for place, name in enumerate(headings) if name.lower() in _TIME_HEADINGS]
-    if lines and not dates and number_in(lines[0][1][0]) is None:
+    if lines and not dates and (not headings[0] or number_in(lines[0][1][0]) is None):
         dates = [0]
-    others = [place for place in range(len(headings)) if place not in dates]
+    # A column without a heading is an index, as pandas writes one.
+    others = [place for place, name in enumerate(headings) if name and place not in dates]
     channels = _places(columns, headings, file) if columns else others
     if not (lines and channels):
         raise ValueError(f"{file} has no column of numbers")

@@ -17,10 +17,11 @@ from torch_dagger_tasks import data
 from torch_dagger_tasks.callbacks import SpectrumMonitor
 from torch_dagger_tasks.data import _objectives
 from torch_dagger_tasks.detection import DetectionTrials, Detector
-from torch_dagger_tasks.models import SequenceModel
+from torch_dagger_tasks.models import SequenceLearner, SequenceModel
 
 SMALL = {"batch_size": 4, "train_size": 8, "eval_size": 4}
 CHAIN = np.diag([4.0, 4.0], -1) - np.eye(3)
+RAGGED = [np.sin(np.arange(2 + k % 3) + k) for k in range(10)]
 with_neurogym = pytest.mark.skipif(not find_spec("neurogym"), reason="needs the neurogym extra")
 
 
@@ -70,6 +71,8 @@ def files(tmp_path, monkeypatch):
         partial(data.DecisionTask, delay=2, **SMALL),
         partial(data.MNISTTask, "mnist.csv", permuted=True),
         partial(data.CharacterTask, "text.txt", length=4),
+        partial(data.SeriesTask, RAGGED, np.arange(10) % 2),
+        partial(data.ForecastTask, np.arange(30), window=3, horizon=2),
         pytest.param(partial(data.NeuroGymTask, "GoNogo-v0", **SMALL), marks=with_neurogym),
         pytest.param(partial(data.YangTasks, **SMALL), marks=with_neurogym),
         partial(DetectionTrials, np.ones(3), trials=8, batch_size=4),
@@ -148,6 +151,17 @@ def test_a_monitored_model_is_built_and_trained_under_a_default_device(settings,
         assert {parameter.device for parameter in model.parameters()} == {place}
         results = trained(model, data.AddingTask(length=4, **SMALL), device.trainer)
     assert all(value.isfinite().all() for value in results.values())
+
+
+@pytest.mark.parametrize("objective", ["classify", "predict"])
+def test_a_learner_trains_on_unequal_lengths_as_on_the_cpu(objective, place):
+    labels = np.arange(10) % 2 if objective == "classify" else [row > 0 for row in RAGGED]
+    task, results = data.SeriesTask(RAGGED, labels), []
+    for make_trainer in (device.trainer, cpu_trainer):
+        torch.manual_seed(0)
+        model = SequenceLearner(torch.nn.GRUCell(1, 4), torch.nn.Linear(4, 2), objective)
+        results.append(trained(model, task, make_trainer))
+    assert_close(*results, rtol=1e-3, atol=1e-4)
 
 
 @pytest.mark.parametrize("as_default", [False, True])

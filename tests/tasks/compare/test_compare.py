@@ -204,7 +204,7 @@ def test_an_error_in_the_users_code_keeps_its_traceback(tmp_path, own_sweep):
 def test_a_series_file_needs_no_yaml(tmp_path, capsys):
     rows = [f"{k % 2 + 1}\t{k % 2}\t{k % 3}\t{k % 2}\n" for k in range(30)]
     (tmp_path / "Toy.tsv").write_text("".join(rows))
-    flags = ["--steps=10", "--rates=0.03", "--seeds=1", f"--output={tmp_path}/out"]
+    flags = ["--steps=20", "--rates=0.03", "--seeds=1", f"--output={tmp_path}/out"]
     assert main(["compare", f"--series={tmp_path}/Toy.tsv", *flags]) == 0
     assert all(cell["tests"] == [1] and cell["trivial"] == 0.5 for cell in cells(tmp_path))
     printed = capsys.readouterr().out

@@ -1,6 +1,8 @@
 """``compare`` as a Python call."""
 
+import runpy
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -129,6 +131,12 @@ def test_without_validation_data_only_one_rate_can_be_used():
     assert len(compare({"it": build}, task, rates=0.01, steps=2, seeds=2)["it"]["tests"]) == 2
     with pytest.raises(ValueError, match="no validation data"):
         compare({"it": build}, task)
+
+
+def test_in_the_example_the_users_cell_beats_the_trivial_predictor():
+    example = runpy.run_path(str(Path(__file__).parents[3] / "examples" / "compare_own_model.py"))
+    cell = example["main"](steps=30, rates=0.03, seeds=1)["mine, with DAGGER"]
+    assert cell["tests"][0] > cell["trivial"] + 0.15
 
 
 SHARED = build(ADDING)

@@ -148,6 +148,8 @@ def test_a_forecasts_file_is_put_in_the_order_of_its_dates(tmp_path):
     with pytest.raises(ValueError, match=r"line 22 .* 'load'"):
         ForecastTask.from_file(file, **options)
     assert ForecastTask.from_file(file, columns=["heat"], **options).input_size == 1
+    file.write_text("\n".join([",date,load,heat", *(f"{k},{x}" for k, x in enumerate(lines))]))
+    assert torch.equal(whole(ForecastTask.from_file(file, **options), "test")[0], inputs)
 
 
 @pytest.mark.parametrize(
