@@ -37,7 +37,7 @@ TASKS: dict[str, Any] = {
     "series": SeriesTask.from_file,
     "forecast": ForecastTask.from_file,
 }
-_FILE_OPTIONS = ("path", "test", "neurons", "labels")
+_FURTHER_FILES = ("test", "neurons", "labels")
 _COUNTS = ("steps", "checks", "validation_batches")
 _COLUMN_OPTIONS = {"data", "model", "rows", "tables", "tune", "criterion", "optional", *_COUNTS}
 
@@ -118,9 +118,9 @@ def _column_entries(
             build = partial(from_path, path, shared.get("hidden_size", DEFAULT_UNITS), arguments)
             former_name = None
         else:
-            model = {key: located(value) for key, value in (shared | own).items()}
+            model = {key: located(x, or_here=key in own) for key, x in (shared | own).items()}
             build = partial(from_settings, model)
-            former_name = partial(_former_name, column["task"], data, model)
+            former_name = partial(_former_name, column["task"], data, shared | own)
         rates = column["rates"].get(table) if isinstance(column["rates"], dict) else column["rates"]
         try:
             tried = read_rates(rates), read_tune({k: v for k, v in tune.items() if v is not None})
@@ -133,19 +133,25 @@ def _column_entries(
     return entries
 
 
-def _located(options: Any, folder: Path | None, optional: bool) -> Any:
-    """``options``, with its files under ``folder``."""
+def _located(options: Any, folder: Path | None, optional: bool, or_here: bool = False) -> Any:
+    """``options``, with its files under ``folder``.
+
+    Earlier releases looked for a row's file, and for any but "path", in the working folder. So
+    those are taken from there if ``folder`` lacks them.
+    """
     if not isinstance(options, dict) or "path" not in options:
         return options
     found = {}
-    for key in _FILE_OPTIONS:
-        if key == "path" or isinstance(options.get(key), str):
-            path = Path(str(options[key])).expanduser()
-            if folder is None and not path.is_absolute():
-                raise _Lacking("--data")
-            found[key] = str((folder or Path()) / path)
-            if optional and not Path(found[key]).exists():
-                raise _Lacking(found[key])
+    for key in ("path", *(key for key in _FURTHER_FILES if isinstance(options.get(key), str))):
+        given = Path(str(options[key])).expanduser()
+        path = given if folder is None else folder / given
+        if (or_here or key != "path") and given.exists() and not (folder and path.exists()):
+            path = given
+        elif folder is None and not given.is_absolute():
+            raise _Lacking("--data")
+        if optional and not path.exists():
+            raise _Lacking(str(path))
+        found[key] = str(path)
     return options | found
 
 

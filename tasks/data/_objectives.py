@@ -62,6 +62,8 @@ def loss(objective: Objective | Loss, outputs: Tensor, targets: Tensor) -> Tenso
         return objective(outputs, targets)
     if METRICS[objective] == "mse":
         return functional.mse_loss(outputs, targets)
+    if targets.is_floating_point():  # the probabilities of the classes
+        targets = targets.movedim(-1, 1)
     # With the classes second, the softmax runs along time: several times faster for few classes.
     return functional.cross_entropy(outputs.movedim(-1, 1), targets)
 
@@ -96,10 +98,12 @@ def _check_shapes(objective: Objective | Loss, outputs: Tensor, targets: Tensor)
         fits = not (targets.is_floating_point() and (*targets.shape, 1) == outputs.shape)
         wanted = outputs.shape
     else:
-        # Targets that are not whole numbers are values, or else the probabilities of the classes.
-        has_values = METRICS[objective] == "mse" or (
-            targets.is_floating_point() and targets.ndim == outputs.ndim > 1 < targets.shape[-1]
-        )
+        has_values = METRICS[objective] == "mse" or targets.is_floating_point()
+        if has_values and METRICS[objective] != "mse" and targets.shape == outputs.shape[:-1]:
+            raise ValueError(
+                f"{objective!r} needs classes as whole numbers, got {targets.dtype}; convert them "
+                "with .long(), or use 'regress' or 'track'"
+            )
         wanted = outputs.shape if has_values else outputs.shape[:-1]
         fits = targets.shape == wanted
     if not fits:

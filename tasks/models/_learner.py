@@ -141,7 +141,7 @@ class SequenceLearner(TaskModule):
     def on_fit_start(self) -> None:
         # By now the optimiser is made, and has not yet been given the stored state.
         stored, self._stored_optimizer = self._stored_optimizer, None
-        if stored not in (None, now := type(self.trainer.optimizers[0]).__name__):
+        if stored and stored != (now := type(self.trainer.optimizers[0]).__name__):
             raise ValueError(
                 f"the checkpoint was trained with {stored}, whose state {now} cannot resume; keep "
                 "the optimiser, or start a new fit from load_from_checkpoint"

@@ -113,11 +113,14 @@ def test_a_real_run_on_a_connectome(tmp_path, capsys):
     assert "absent.csv, leaving out: other" in capsys.readouterr().err
 
 
-def test_a_rows_pattern_is_found_under_the_data_folder(tmp_path):
+def test_a_rows_pattern_is_found_under_the_data_folder_or_else_here(tmp_path, monkeypatch):
     (tmp_path / "net.csv").write_text("pre,post,weight\na,b,1\nb,c,2\nc,d,3\nd,a,4\n")
     sweep = SWEEP | {"tables": {"held": {"ring": {"pattern": {"path": "net.csv"}, "init": "ring"}}}}
     assert compare(tmp_path, sweep, "--seeds=1", f"--data={tmp_path}") == 0
-    assert cells(tmp_path)[0]["tests"][0] > 0
+    assert compare(tmp_path, sweep, "--seeds=1") == 1
+    monkeypatch.chdir(tmp_path)
+    assert compare(tmp_path, sweep, "--seeds=1") == 0
+    assert len(list((tmp_path / "out" / "jobs").iterdir())) == 1
 
 
 @pytest.mark.parametrize("is_the_same_run", [True, False])

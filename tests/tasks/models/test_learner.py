@@ -102,6 +102,14 @@ def test_a_target_is_never_broadcast(objective, targets):
         learner.training_step((torch.randn(3, 3, 2), targets), 0)
 
 
+def test_the_probabilities_of_classes_score_like_the_classes():
+    learner, classes = SequenceLearner(nn.RNN(2, 3), nn.Identity(), "predict"), torch.eye(3).long()
+    inputs, probabilities = torch.randn(3, 3, 2), torch.eye(3)[classes]
+    assert_close(*(learner.training_step((inputs, x), 0) for x in (classes, probabilities)))
+    with pytest.raises(ValueError, match="whole numbers"):
+        learner.training_step((inputs, classes.float()), 0)
+
+
 def adding(**options):
     return SequenceLearner(nn.GRU(2, 4), nn.Linear(4, 1), "regress", **options)
 
