@@ -12,6 +12,7 @@ from .._matrix.convert import precision_of, to_edges
 from .._matrix.dynamics import get_dynamics
 from .._spectral import spectral_bound
 from ..init._gate_blocks import by_block, rescaled
+from ..init._options import Options
 
 
 def stabilized(weight: Tensor, *, dynamics: str, margin: float) -> Tensor:
@@ -28,7 +29,7 @@ def _stabilized_block(block: Tensor, dynamics: str, margin: float) -> Tensor:
     # A second round checks the rounded result; more are needed only in the narrow types.
     while (bound := spectral_bound(to_edges(block), discrete=system.discrete)) > target + tolerance:
         if target <= 0:
-            return rescaled(block, dynamics=dynamics, margin=margin)
+            return rescaled(block, Options(dynamics=dynamics, margin=margin))
         factor *= target / bound
         block = (exact * factor).to(block)
     return block

@@ -51,7 +51,7 @@ def _block(block: Tensor, is_gate: int, options: Options) -> Tensor:
     if not balances or options.gain is not None or options.frequencies is not None:
         return reweighted(block, options)  # Balancing would move the gain or the frequencies.
     block = balanced_by_row(reweighted(block, replace(options, balance=False)))
-    return rescaled(block, dynamics=options.dynamics, margin=options.margin)
+    return rescaled(block, options)
 
 
 def _gate_biases(cell: Cell, units: int) -> Tensor:

@@ -14,7 +14,9 @@ InitName = Literal["dagger", "ring", "path"]
 PATH_BETA = 5.5
 _DEFAULT_BETAS = {"dagger": None, "ring": RING_BETA, "path": PATH_BETA}  # dagger picks its own
 _DEFAULT_MARGINS = {"dagger": 0.03, "ring": RING_MARGIN, "path": 0.03}
-_OF_EVERY_INIT = {"init", "beta", "margin", "dynamics", "mask", "signs", "balance", "length"}
+_OF_EVERY_INIT = {
+    *("init", "beta", "margin", "dynamics", "mask", "signs", "balance", "contracting", "length")
+}
 _OF_DAGGER = inspect.signature(dagger).parameters.keys() - {"matrix"}
 OWN_OPTIONS = {"dagger": _OF_DAGGER - _OF_EVERY_INIT, "ring": {"cover"}, "path": set()}
 
@@ -30,6 +32,7 @@ class Options:
     mask: Any = None
     signs: Any = None
     balance: bool = False
+    contracting: bool = False
     length: int | None = None
     cover: Cover | None = None
     # The rest go to dagger as they are.
@@ -54,6 +57,11 @@ class Options:
             if field.name not in _OF_EVERY_INIT and _differs(vars(self)[field.name], field.default)
         ]
         check_init_takes(self.init, changed)
+        if self.contracting and self.init == "ring":
+            raise ValueError(
+                "a ring is there to keep a signal, and a contracting network has to let it fade; "
+                "drop init='ring', or contracting"
+            )
         if self.beta is None:
             self.beta = _DEFAULT_BETAS[self.init]
         else:

@@ -9,7 +9,7 @@ from .._algorithm import dagger
 from ._cell import Cell, Values
 from ._fill import fill
 from ._fillable import A_DRAW
-from ._gate_blocks import by_block, rescaled
+from ._gate_blocks import by_block, refuse_gates, rescaled
 from ._masks import balanced, masked
 from ._options import Options
 
@@ -23,6 +23,7 @@ def dagger_(
     balance: bool = False,
     dynamics: str = "discrete",
     margin: float = 0.03,
+    contracting: bool = False,
     budget: float | None = None,
     gain: float | None = None,
     frequencies: tuple[float, float] | None = None,
@@ -53,6 +54,8 @@ def dagger_(
             mostly excitatory signs give one large eigenvalue, which takes the whole margin.
         dynamics: ``"discrete"`` for torch's RNNs, ``"leaky"`` for rate models, or ``"continuous"``.
         margin: under ``"discrete"``, the spectral radius becomes 1 − margin.
+        contracting: keep the spectral radius of the magnitudes below 1 too, so that the network
+            cannot run away under a rectifier or a lesion. Not for gated cells, and not in the paper.
         generator: for the draws of a refinement; nothing else is random.
 
     Example:
@@ -66,6 +69,7 @@ def dagger_(
         balance=balance,
         dynamics=dynamics,
         margin=margin,
+        contracting=contracting,
         budget=budget,
         gain=gain,
         frequencies=frequencies,
@@ -90,6 +94,7 @@ def dagger_init_(
     balance: bool = False,
     dynamics: str = "discrete",
     margin: float = 0.03,
+    contracting: bool = False,
     budget: float | None = None,
     gain: float | None = None,
     frequencies: tuple[float, float] | None = None,
@@ -116,6 +121,7 @@ def dagger_init_(
         balance=balance,
         dynamics=dynamics,
         margin=margin,
+        contracting=contracting,
         budget=budget,
         gain=gain,
         frequencies=frequencies,
@@ -146,12 +152,14 @@ def reweighted(drawn: torch.Tensor, options: Options) -> torch.Tensor:
     if not options.balance:
         return result
     # Only now, since DAGGER deals the magnitudes out without regard to sign.
-    return rescaled(by_block(result, balanced), dynamics=options.dynamics, margin=options.margin)
+    return rescaled(by_block(result, balanced), options)
 
 
 def checked_substrate(drawn: torch.Tensor, options: Options) -> torch.Tensor:
     """``drawn`` on the mask and with the signs, if that leaves something to rearrange."""
     substrate = masked(drawn, options.mask, options.signs, options.dynamics)
+    if options.contracting:
+        refuse_gates(drawn)
     if not drawn.isfinite().all():
         raise ValueError(f"the weight holds NaN or Inf; draw it again, with {A_DRAW}")
     if not substrate.any():

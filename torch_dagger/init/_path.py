@@ -1,5 +1,6 @@
 """The init that makes a delay line. Not in the paper."""
 
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -8,7 +9,7 @@ from .._algorithm.path import find_path, path_options, warn_if_too_weak
 from .._matrix import to_edges
 from ._cell import Cell, Values
 from ._fill import fill
-from ._gate_blocks import by_block
+from ._gate_blocks import by_block, refuse_gates
 from ._masks import masked
 from ._options import PATH_BETA, Options
 from ._paper import reweighted
@@ -23,6 +24,7 @@ def dagger_path_(
     balance: bool = False,
     dynamics: str = "discrete",
     margin: float = 0.03,
+    contracting: bool = False,
 ) -> torch.Tensor:
     """Turn ``tensor``, in place, into a delay line that runs along its own edges.
 
@@ -36,7 +38,7 @@ def dagger_path_(
         >>> rnn = torch.nn.RNNCell(16, 128)
         >>> _ = torch_dagger.init.dagger_path_(rnn.weight_hh)
     """
-    options = Options("path", beta, margin, dynamics, mask, signs, balance)
+    options = Options("path", beta, margin, dynamics, mask, signs, balance, contracting)
     return fill(tensor, _delay_line, options)
 
 
@@ -46,14 +48,16 @@ def start(cell: Cell, drawn: torch.Tensor, options: Options) -> Values:
 
 
 def _delay_line(drawn: torch.Tensor, options: Options) -> torch.Tensor:
+    on_a_block = replace(options, init="dagger", mask=None, signs=None, balance=False)
+
     def line(block: torch.Tensor) -> torch.Tensor:
         order, links = find_path(to_edges(block).adjacency())
-        along_path = Options(
-            "dagger", options.beta, options.margin, options.dynamics, **path_options(order, links)
-        )
+        along_path = replace(on_a_block, **path_options(order, links))
         result = reweighted(block, along_path)
         warn_if_too_weak(to_edges(result), order, options.dynamics)
         return result
 
     substrate = masked(drawn, options.mask, options.signs, options.dynamics, options.balance)
+    if options.contracting:
+        refuse_gates(drawn)
     return by_block(substrate, line)
