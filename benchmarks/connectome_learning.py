@@ -1,10 +1,11 @@
 """How fast a connectome learns to report a digit, from each of several starting weights.
 
-Usage: python benchmarks/connectome_learning.py DATA_FOLDER larva|fly|nulls RESULTS.json
+Usage: python benchmarks/connectome_learning.py DATA_FOLDER larva|fly|nulls|contracting RESULTS.json
 
 Finished runs are kept in RESULTS.json, so the command resumes. The fly takes the rates that were
 tuned on the larva. "nulls" compares the larva with five rewirings of it, under both of the
 rates that tuning ever chose, so that a difference in rate cannot pass for one in wiring.
+"contracting" trains the best init with and without that option, and then lets each network run on.
 """
 
 import json
@@ -27,6 +28,7 @@ SHOWN, DELAY, DT, NOISE, BATCH, CRITERION = 8, 16, 0.25, 0.1, 64, 0.8
 TRAINING, VALIDATION, TEST = slice(3500), slice(3500, 4000), slice(4000, None)
 RATES = list(product((0.005, 0.015), (0.03, 0.1, 0.3)))  # of the input weights, and of the synapses
 NULL_RATES = [(0.005, 0.1), (0.005, 0.3)]
+LONG_DELAY = 400
 TUNING_SEED, SEEDS = 100, (0, 1, 2)
 
 
@@ -89,12 +91,12 @@ def digits(folder):
     return (pixels - pixels[TRAINING].mean(0)) / pixels[TRAINING].std(), table[:, -1].long()
 
 
-def train(folder, animal, start, seed, rates, held_out, checked):
+def train(folder, animal, start, seed, rates, held_out, checked, **options):
     """The accuracy on ``held_out`` after each number of updates in ``checked``."""
     (matrix, ends), (images, labels) = ANIMALS[animal](folder, seed), digits(folder)
     matrix = STARTS[start](matrix, ends)
     torch.manual_seed(seed)
-    options = {"dt": DT, "noise": NOISE, "normalize_rows": start in NORMALISED}
+    options |= {"dt": DT, "noise": NOISE, "normalize_rows": start in NORMALISED}
     rnn = SparseRateRNN(matrix, images.shape[1], **ends, **options)
     readout = torch.nn.Linear(ends["outputs"].sum(), 10)
     groups = [
@@ -104,9 +106,12 @@ def train(folder, animal, start, seed, rates, held_out, checked):
     ]
     optimiser = torch.optim.Adam(groups)
 
+    def last_rates(images, delay=DELAY):
+        steps = torch.cat([images.expand(SHOWN, -1, -1), images.new_zeros(delay, *images.shape)])
+        return rnn(steps)[0][-1]
+
     def answer(images):
-        steps = torch.cat([images.expand(SHOWN, -1, -1), images.new_zeros(DELAY, *images.shape)])
-        return readout(rnn(steps)[0][-1])
+        return readout(last_rates(images))
 
     curve, seconds = [], 0.0
     for update in range(1, checked[-1] + 1):
@@ -120,25 +125,40 @@ def train(folder, animal, start, seed, rates, held_out, checked):
             with torch.no_grad():
                 correct = answer(images[held_out]).argmax(1) == labels[held_out]
             curve.append((update, round(correct.double().mean().item(), 3)))
-    return {"curve": curve, "seconds per update": round(seconds / update, 2)}
+    with torch.no_grad():
+        late = last_rates(images[held_out][:16], LONG_DELAY).abs().nan_to_num(np.inf).max().item()
+    return {"curve": curve, "seconds per update": round(seconds / update, 2), "late rate": late}
 
 
 def main(folder, name, path):
     results = json.loads(path.read_text()) if path.exists() else {}
 
-    def run(animal, start, seed, rates, *arguments):
-        key = f"{animal} | {start} | seed {seed} | rates {rates}"
+    def run(animal, start, seed, rates, *arguments, **options):
+        key = f"{animal} | {start} | seed {seed} | rates {rates}" + f" | {options}" * bool(options)
         if key not in results:
-            results[key] = train(folder, animal, start, seed, rates, *arguments)
+            results[key] = train(folder, animal, start, seed, rates, *arguments, **options)
             path.with_suffix(".part").write_text(json.dumps(results))
             path.with_suffix(".part").replace(path)
-        return dict(results[key]["curve"])
+        return results[key]
 
-    def tuned(start):
+    def tuned(start, choices=RATES, **options):
         def merit(rates):
-            return sum(run("larva", start, TUNING_SEED, rates, VALIDATION, (10, 20, 30)).values())
+            result = run("larva", start, TUNING_SEED, rates, VALIDATION, (10, 20, 30), **options)
+            return sum(accuracy for _, accuracy in result["curve"])
 
-        return max(RATES, key=merit)
+        return max(choices, key=merit)
+
+    if name == "contracting":
+        start, checked = NORMALISED[-1], (20, 50, 100)
+        print(f"options | rates | accuracies after {checked} updates | largest late firing rates")
+        for activation, contracting in product(("relu", "tanh"), (False, True)):
+            options = {"activation": activation, "contracting": contracting}
+            rates = tuned(start, RATES[:3], **options)
+            runs = [run("larva", start, seed, rates, TEST, checked, **options) for seed in SEEDS]
+            accuracies = [[dict(each["curve"])[k] for each in runs] for k in checked]
+            late = [f"{each['late rate']:.2g}" for each in runs]
+            print(options, rates, accuracies, late, sep=" | ", flush=True)
+        return
 
     animals, starts, seeds, held_out, checked = {
         "larva": (["larva"], STARTS, SEEDS, TEST, (5, 10, 15, 20, 25, 30, 40, 50, 100)),
@@ -151,7 +171,9 @@ def main(folder, name, path):
     choices = NULL_RATES if name == "nulls" else [None]
     for start, given, animal in product(starts, choices, animals):
         rates = given or tuned(start)
-        curves = [run(animal, start, seed, rates, held_out, checked) for seed in seeds]
+        curves = [
+            dict(run(animal, start, seed, rates, held_out, checked)["curve"]) for seed in seeds
+        ]
         needed = [next((k for k in checked if curve[k] >= CRITERION), None) for curve in curves]
         means = " ".join(f"{np.mean([curve[k] for curve in curves]):.3f}" for k in checked)
         print(animal, start, rates, needed, means, sep=" | ", flush=True)

@@ -15,7 +15,7 @@ import numpy as np
 import torch
 
 from torch_dagger import dagger
-from torch_dagger._spectral.contraction import contraction_margin
+from torch_dagger.diagnostics import contraction_margin
 from torch_dagger.init import dagger_path_
 
 PATTERNS = ("ring", "one-way ring", "band", "sheet", "torus", "cube", "small world")

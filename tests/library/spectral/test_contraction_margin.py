@@ -4,7 +4,8 @@ import torch
 from scipy import sparse
 
 from torch_dagger._matrix import get_dynamics, to_edges
-from torch_dagger._spectral.contraction import contraction_margin, prove_contraction
+from torch_dagger._spectral.contraction import prove_contraction
+from torch_dagger.diagnostics import contraction_margin
 
 
 def drawn(n, density, seed=0):
