@@ -20,13 +20,11 @@ import numpy as np
 import torch
 from torch import nn
 
+TASK_MODULES = ("baselines", "callbacks", "comparison", "data", "detection", "models", "reaching")
 MODULES = [
     "torch_dagger",
     *(f"torch_dagger.{name}" for name in ("diagnostics", "init", "io", "plot", "substrates")),
-    *(
-        f"torch_dagger_tasks.{name}"
-        for name in ("baselines", "callbacks", "data", "detection", "models", "reaching")
-    ),
+    *(f"torch_dagger_tasks.{name}" for name in TASK_MODULES),
 ]
 COMMANDS = {
     "torch_dagger._cli": [["inspect"], ["reweight"]],

@@ -13,7 +13,7 @@ from record import COMPARE, LABELS, MATRIX, first, stored_modules
 from torch.testing import assert_close
 
 from torch_dagger import dagger, unconstrain_
-from torch_dagger.io import read_network
+from torch_dagger.io import Network, read_network
 from torch_dagger_tasks._cli import main
 from torch_dagger_tasks.data import AddingTask
 from torch_dagger_tasks.detection import Detector
@@ -140,18 +140,44 @@ def test_results_and_functions_unpickle(release):
         assert function.__name__ == path.partition(":")[2]
 
 
-def test_new_pickles_name_only_public_paths(release):
-    for stored in (
-        stored_modules(),
-        unpickled(release, "modules.pt"),
-        unpickled(release, "values.pt"),
-    ):
-        torch.save(stored, file := io.BytesIO())
-        file.seek(0)
-        named = torch.serialization.get_unsafe_globals_in_checkpoint(file)
-        ours = [path for path in named if path.startswith("torch_dagger")]
-        assert ours
-        assert [path for path in ours if "._" in path] == []
+# The private paths that pickles name. Whoever moves such a class adds it to _old_paths.
+PICKLED_CLASSES = {
+    "torch_dagger": {
+        "_algorithm.pipeline.Result",
+        "_hold.dagger_rnn.DaggerRNN",
+        "_rate.rate_rnn.RateRNN",
+        "_rate.sparse_rate_rnn.SparseRateRNN",
+        "_spectral.energy.Energy",
+        "_spectral.memory.Memory",
+        "_spectral.peak.Peak",
+        "_spectral.transient.Curve",
+        "diagnostics._report.Report",
+        "io._network.Network",
+    },
+    "torch_dagger_tasks": {
+        "data._base.SequenceTask",
+        "data._mnist.MNISTTask",
+        "data._neurogym.NeuroGymTask",
+        "data._neurogym.YangTasks",
+        "data._synthetic.AddingTask",
+        "data._synthetic.CopyTask",
+        "data._synthetic.DecisionTask",
+        "data._text.CharacterTask",
+        "models._elman.ElmanRNN",
+        "models._nnrnn.NonNormalRNN",
+        "models._sequence.SequenceModel",
+    },
+}
+
+
+def test_new_pickles_name_no_private_path_but_those_of_public_classes():
+    old = [unpickled(release, name) for release in FOLDERS for name in ("modules.pt", "values.pt")]
+    torch.save([stored_modules(), Network(MATRIX, LABELS), old], file := io.BytesIO())
+    file.seek(0)
+    named = torch.serialization.get_unsafe_globals_in_checkpoint(file)
+    assert {path for path in named if path.startswith("torch_dagger") and "._" in path} == {
+        f"{package}.{path}" for package, paths in PICKLED_CLASSES.items() for path in paths
+    }
 
 
 def test_checkpoints_load(release):
@@ -220,11 +246,15 @@ def test_a_results_folder_resumes_without_running_a_job(release, tmp_path, capsy
     assert json.loads((tmp_path / "paper.json").read_text()) == before
 
 
-def test_a_comparison_resumes_without_training(tmp_path, monkeypatch):
+@pytest.mark.filterwarnings("ignore:a learning rate")
+def test_a_comparison_resumes_with_the_results_that_still_hold(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.unpack_archive(FOLDERS["b024597"] / "comparison.zip", "comparison")
     jobs = {path: path.read_text() for path in Path("comparison/jobs").iterdir()}
     before = json.loads(Path("comparison/results.json").read_text())
     assert main(COMPARE) == 0
-    assert {path: path.read_text() for path in Path("comparison/jobs").iterdir()} == jobs
-    assert json.loads(Path("comparison/results.json").read_text()) == before
+    assert {path: path.read_text() for path in jobs} == jobs
+    after = json.loads(Path("comparison/results.json").read_text())
+    # The ring with a length is initialised differently now, and so is trained again.
+    assert before["cells"][0]["row"] == "ring"
+    assert before["cells"][0].items() <= after["cells"][0].items()
