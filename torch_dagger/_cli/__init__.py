@@ -4,15 +4,21 @@ import io
 import os
 import sys
 import warnings
+from argparse import Namespace
 from functools import partial
+from typing import Any
 
-from ._arguments import make_parser
+from ._arguments import add_network_flags, make_parser
 from ._flags import as_flags
+
+__all__ = ["add_network_flags", "as_flags", "main", "read_from_flags"]
+
+_PATHS = ("input", "output", "labels", "neurons", "edge_table", "unit_table")
 
 
 def main(argv: list[str] | None = None) -> int:
     arguments = make_parser().parse_args(argv)
-    paths = [getattr(arguments, name, None) for name in ("input", "output", "labels", "neurons")]
+    paths = [getattr(arguments, name, None) for name in _PATHS]
     in_flags = partial(as_flags, paths=paths)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for consoles without Unicode
@@ -43,6 +49,13 @@ def main(argv: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def read_from_flags(arguments: Namespace) -> tuple[Any, dict[str, Any]]:
+    """The network, and the units at those ends of its pathway that the flags name."""
+    from . import _reading
+
+    return _reading.read_from_flags(arguments)
 
 
 def _fail(message: str) -> int:

@@ -7,7 +7,7 @@ from .. import __version__
 
 _COMMANDS = {
     "reweight": "apply DAGGER to a network and write the result",
-    "inspect": "print a network's size, margin, gain and backward fraction",
+    "inspect": "print a network's size, its margins, its gain and the units that carry it",
 }
 _INPUT = (
     "edge list or matrix: CSV, TSV, text, .xlsx, Parquet, Feather, .npy, .npz, .mtx, .mat, "
@@ -15,6 +15,8 @@ _INPUT = (
 )
 _OUTPUT = {
     "--output-layout edges|matrix": "for a table (default: the input's; edges past 5,000 units)",
+    "--output-rows senders|receivers": "what the rows of a written matrix are; torch's weights "
+    "have receivers (default: as in the input, and senders after an edge list)",
 }
 STRENGTH = {
     "--beta X": "how far to spread the magnitudes; 0 only moves them (default: 2)",
@@ -28,6 +30,8 @@ METHOD = {
     "--tilt exponential|polynomial|rbf|hinge": "shape of the spread (default: exponential)",
     "--frequencies LOW HIGH": "make excitatory-inhibitory pairs oscillate, in radians per time "
     "constant",
+    "--contracting": "shrink the backward edges until no rectifier, input or lesion can make the "
+    "network run away; --margin then applies to the magnitudes",
     "--refine swap|peak": "improve the result; slow, for small networks",
     "--steps N": "steps of refinement",
     "--seed N": "for refinement (default: 0)",
@@ -46,7 +50,10 @@ PATHWAY = {
 }
 _SUMMARY = {
     "--json": "print JSON",
-    "--skip-gain": "do not measure peak gain, the slow part",
+    "--edge-table FILE": "write each edge's weights and its share of the gain, as CSV, TSV, .xlsx, "
+    "Parquet or Feather",
+    "--unit-table FILE": "likewise for each unit",
+    "--skip-gain": "do not measure the peak gain and its shares, the slow part",
     "--progress": "show the stages on stderr; without either flag, only long work shows them",
 }
 READING = {
@@ -141,11 +148,18 @@ def make_parser() -> argparse.ArgumentParser:
             _add(command, _OUTPUT)
             _add(group("strength (give one)").add_mutually_exclusive_group(), STRENGTH)
             _add(group("method (the defaults are the paper's)"), METHOD)
-        _add(group("model"), MODEL | PATHWAY)
+        _add(group("model"), MODEL)
         _add(group("summary"), _SUMMARY)
-        _add(group("reading"), READING | SIGNS)
-        command.set_defaults(seed=0, margin=0.03, ordering="eades", unknown="keep")
+        add_network_flags(command)
+        command.set_defaults(seed=0, margin=0.03, ordering="eades")
     return parser
+
+
+def add_network_flags(parser: argparse.ArgumentParser) -> None:
+    """The flags that ``read_from_flags`` reads, apart from the file's name in ``input``."""
+    _add(parser.add_argument_group("pathway"), PATHWAY)
+    _add(parser.add_argument_group("reading"), READING | SIGNS)
+    parser.set_defaults(unknown="keep")
 
 
 def _add(group: Any, flags: dict[str, str]) -> None:

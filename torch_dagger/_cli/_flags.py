@@ -12,11 +12,15 @@ _ADVICE = (
     r"""(?P<quoted>(?<![\w=])(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"))"""
     r'|where=\{(?P<column>"(?:[^"\\]|\\.)*"): \[?(?P<values>[^}\]]*)\]?\}'
     r'|transmitter_signs=\{"(?P<transmitter>\w+)": (?P<sign>[+-]1)\}'
-    r"|(?P<switch>weight=False|undirected=True)"
+    r"|(?P<switch>weight=False|undirected=True|contracting=True)"
     rf"|(?<![\w/-])(?P<name>{'|'.join(_KEYWORDS)})="
     r"""(?:\.\.\.|(?P<mark>["'])(?P<value>.*?)(?P=mark)|(?P<number>(?=\d)))"""
 )
-_SWITCHES = {"weight=False": "--unweighted", "undirected=True": "--undirected"}
+_SWITCHES = {
+    "weight=False": "--unweighted",
+    "undirected=True": "--undirected",
+    "contracting=True": "--contracting",
+}
 
 
 def as_flags(message: str, paths: Iterable[str | None] = ()) -> str:

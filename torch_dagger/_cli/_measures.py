@@ -2,14 +2,19 @@
 
 import math
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from .._algorithm.rescale import DiagonalError, rescale_edges
 from .._matrix.dynamics import Dynamics
 from .._matrix.edges import Edges
 from .._spectral import spectral_bound
-from .._spectral.peak import find_peak
+from .._spectral.contraction import contraction_margin
+from .._spectral.peak import Peak, find_peak
+from .._spectral.shares import EdgeShares, find_shares
 from .._support import warn_caller
 from ._background import Report, in_background
 from ._pathway import Pathway
@@ -17,6 +22,17 @@ from ._summary import Summary
 
 _ROUNDING = 1e-13  # a smaller margin may be none
 _WORTH_A_THREAD = 200_000
+_MARGINS = ("margin", "contraction_margin")
+
+
+@dataclass
+class Measured:
+    edges: Edges
+    figures: Summary
+    peak: Peak | None = None  # the pathway's, if there is one
+
+
+States = dict[str, Measured | None]  # "before", "rescaled" and "after"
 
 
 @dataclass
@@ -26,16 +42,16 @@ class Meter:
     arguments: Namespace
     progress: Report
 
-    def start_on_input(self, edges: Edges) -> Callable[[Report], Summary]:
+    def start_on_input(self, edges: Edges) -> Callable[[Report], States]:
         """What gives the input's measures. A large network's are found in the meantime."""
 
-        def work(progress: Report) -> Summary:
+        def work(progress: Report) -> States:
             before, rescaled = replace(self, progress=progress)._of_input(edges)
             return {"before": before, "rescaled": rescaled}
 
         return in_background(work) if edges.weights.size >= _WORTH_A_THREAD else work
 
-    def _of_input(self, edges: Edges) -> tuple[Summary, Summary | None]:
+    def _of_input(self, edges: Edges) -> tuple[Measured, Measured | None]:
         """As read, and scaled to the margin, which is the fair "before" for unstable counts."""
         self.progress("rescaling the input")
         try:
@@ -47,30 +63,46 @@ class Meter:
             return self.measure(edges, "the input"), None
         if math.isclose(scaled.scale, 1, rel_tol=1e-9):
             before = self.measure(edges, "the input", self.arguments.margin)
-            return before, before | {"scale": 1.0}
-        # With no diagonal the eigenvalues follow the scale, which saves a solve.
-        bound = self.dynamics.target(self.arguments.margin) / scaled.scale
-        margin = None if edges.diagonal.any() else self.dynamics.boundary - bound
-        before = self.measure(edges, "the input", margin)
+            return before, replace(before, figures=before.figures | {"scale": 1.0})
         rescaled = self.measure(scaled.edges, "the rescaled input", self.arguments.margin)
-        return before, rescaled | {"scale": float(scaled.scale)}
+        rescaled.figures["scale"] = float(scaled.scale)
+        if edges.diagonal.any():
+            return self.measure(edges, "the input"), rescaled
+        # With no diagonal the eigenvalues follow the scale, which saves two solves.
+        boundary, known = self.dynamics.boundary, map(rescaled.figures.get, _MARGINS)
+        margins = (m if m is None else boundary - (boundary - m) / scaled.scale for m in known)
+        return self.measure(edges, "the input", *margins), rescaled
 
-    def measure(self, edges: Edges, name: str, margin: float | None = None) -> Summary:
-        """``margin`` is given where a rescale has confirmed it already."""
-        measures: Summary = {"margin": margin, "gain": None, "pathway_gain": None}
-        try:
+    def measure(
+        self, edges: Edges, name: str, margin: float | None = None, contraction: float | None = None
+    ) -> Measured:
+        """The margins are given where they are known already."""
+        figures: Summary = dict(zip(_MARGINS, (margin, contraction), strict=True))
+        figures |= {"gain": None, "pathway_gain": None}
+        peak = None
+        with _warning_of_failure(f"{name} could not be measured"):
             if margin is None:
                 self.progress(f"measuring the margin of {name}")
                 bound = spectral_bound(edges, self.dynamics.discrete)
-                measures["margin"] = self.dynamics.boundary - bound
-            if measures["margin"] > _ROUNDING and not self.arguments.skip_gain:
+                figures["margin"] = self.dynamics.boundary - bound
+            if contraction is None:
+                self.progress(f"measuring the contraction margin of {name}")
+                found = contraction_margin(edges.to_sparse(), dynamics=self.dynamics.name)
+                figures["contraction_margin"] = found
+            if figures["margin"] > _ROUNDING and not self.arguments.skip_gain:
                 self.progress(f"measuring the gain of {name} (--skip-gain skips this)")
+                peak = find_peak(edges, self.dynamics, **self.pathway)
                 if self.pathway:
-                    measures["pathway_gain"] = find_peak(edges, self.dynamics, **self.pathway).gain
-                measures["gain"] = find_peak(edges, self.dynamics).gain
-        except (RuntimeError, ValueError, OverflowError) as error:
-            warn_caller(f"{name} could not be measured: {error}")
-        return measures
+                    figures["pathway_gain"] = peak.gain
+                figures["gain"] = (find_peak(edges, self.dynamics) if self.pathway else peak).gain
+        return Measured(edges, figures, peak)
+
+    def shares(self, state: Measured) -> EdgeShares | None:
+        with _warning_of_failure("the shares of the gain could not be measured"):
+            if state.peak:
+                self.progress("finding what carries the gain")
+                return find_shares(state.edges, self.dynamics, state.peak, **self.pathway)
+        return None
 
     def explain(self, error: Exception, edges: Edges) -> str:
         """Why no scale reaches the margin, in the command's own terms."""
@@ -84,8 +116,28 @@ class Meter:
             )
         if self.dynamics.name == "continuous" or not loops.size:
             return str(error)
-        largest = abs(loops).max() if self.dynamics.discrete else loops.max()
+        by_magnitude = self.dynamics.discrete or getattr(self.arguments, "contracting", False)
+        largest = abs(loops).max() if by_magnitude else loops.max()
         return (
             f"self-loops rule out the margin ({loops.size:,} of them, up to {largest:g}), "
             "as DAGGER never changes them; pass --drop-self-loops"
         )
+
+
+@contextmanager
+def _warning_of_failure(what: str) -> Iterator[None]:
+    try:
+        yield
+    except (RuntimeError, ValueError, OverflowError) as error:
+        warn_caller(f"{what}: {error}")
+
+
+def rank_correlation(old: Edges, new: Edges) -> float | None:
+    """Spearman's, of the magnitudes off the diagonal. None if those of either are all equal."""
+    ranks = []
+    for edges in (old, new):  # scipy.stats would take longer to import than this takes to run
+        _, places, counts = np.unique(edges.magnitudes, return_inverse=True, return_counts=True)
+        if len(counts) < 2:
+            return None
+        ranks.append((np.cumsum(counts) - counts / 2)[places])
+    return float(np.corrcoef(np.array(ranks)).flat[1])

@@ -7,7 +7,7 @@ import json
 import os
 import zipfile
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -28,7 +28,8 @@ from .formats._source import ARRAY_SUFFIXES, ARROW_SUFFIXES, format_of
 from .formats._variables import METADATA, VERSION
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
-_SUFFIXES = (*_DELIMITERS, ".xlsx", *ARROW_SUFFIXES, *ARRAY_SUFFIXES)
+_TABLE_SUFFIXES = (*_DELIMITERS, ".xlsx", *ARROW_SUFFIXES)
+_SUFFIXES = (*_TABLE_SUFFIXES, *ARRAY_SUFFIXES)
 _MAX_DENSE_UNITS = 16_383  # with the column of names, the width of a worksheet
 _USUAL_DENSE_UNITS = 5_000
 
@@ -82,20 +83,46 @@ def write_network(
                 index = ((defuse(label), unit) for unit, label in enumerate(network.labels))
                 _write_text(names, chain([("id", "index")], index), ",")
         scratch = stack.enter_context(atomic_path(path))
-        file: IO[bytes] = stack.enter_context(open(scratch, "wb"))
-        if path.suffix.lower() == ".gz":
-            packed = gzip.GzipFile(fileobj=file, mode="wb", compresslevel=4, mtime=0)
-            file = cast(IO[bytes], stack.enter_context(packed))
-        if suffix in ARRAY_SUFFIXES:
-            _write_array(file, suffix, matrix, network)
+        if layout == "edges":
+            columns = dict(zip(EDGE_HEADER, _edges(matrix, list(network.labels)), strict=True))
+            write_table(scratch, columns, network.labels)
         else:
-            _write_table(file, suffix, matrix, network, layout)
+            write = _write_array if suffix in ARRAY_SUFFIXES else _write_matrix_table
+            write(stack.enter_context(_opened(scratch)), suffix, matrix, network)
 
 
-def check_path(path: Path) -> None:
+def write_table(path: Path, columns: dict[str, np.ndarray], labels: Sequence[str]) -> None:
+    """A column of integers holds units, which are written as their ``labels``."""
     suffix = format_of(path)
-    if suffix not in _SUFFIXES:
-        raise ValueError(f"{path}: the name must end in one of {', '.join(_SUFFIXES)}")
+    names = _as_text(labels, suffix)
+    with _opened(path) as file:
+        if suffix in ARROW_SUFFIXES:
+            return write_arrow(file, suffix, list(columns), names, list(columns.values()))
+        texts = np.array(names, dtype=object)
+        cells = (texts[c] if c.dtype.kind == "i" else map(float, c) for c in columns.values())
+        _write_rows(file, suffix, chain([list(columns)], zip(*cells, strict=True)))
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[IO[bytes]]:
+    with open(path, "wb") as file:
+        if path.suffix.lower() != ".gz":
+            yield file
+            return
+        with gzip.GzipFile(fileobj=file, mode="wb", compresslevel=4, mtime=0) as packed:
+            yield cast(IO[bytes], packed)
+
+
+def check_table(path: Path, rows: int) -> None:
+    check_path(path, _TABLE_SUFFIXES)
+    if format_of(path) == ".xlsx" and rows >= MAX_SHEET_ROWS:
+        raise ValueError(f"a worksheet holds only {MAX_SHEET_ROWS:,} rows; write .csv or .parquet")
+
+
+def check_path(path: Path, suffixes: Sequence[str] = _SUFFIXES) -> None:
+    suffix = format_of(path)
+    if suffix not in suffixes:
+        raise ValueError(f"{path}: the name must end in one of {', '.join(suffixes)}")
     if path.suffix.lower() == ".gz" and suffix not in (*_DELIMITERS, ".mtx"):
         raise ValueError(f"{path}: only text is gzipped; leave out .gz")
     if path.is_dir():
@@ -133,9 +160,8 @@ def check_output(network: Network, path: Path, layout: str | None) -> str:
         raise ValueError(f"{size:,} units are too many to write densely; use .npz or an edge list")
     if layout == "matrix" and suffix in ARROW_SUFFIXES and CORNERS[network.rows] in network.labels:
         raise ValueError(f"{CORNERS[network.rows]!r} heads the column of names; rename that unit")
-    many = sparse.coo_array(network.matrix).nnz + size >= MAX_SHEET_ROWS
-    if suffix == ".xlsx" and layout == "edges" and many:
-        raise ValueError(f"a worksheet holds only {MAX_SHEET_ROWS:,} rows; write .csv or .npz")
+    if layout == "edges" and suffix == ".xlsx":
+        check_table(path, sparse.coo_array(network.matrix).nnz + size)
     return layout
 
 
@@ -184,25 +210,29 @@ def _dense_rows(matrix: sparse.csr_array) -> Iterator[np.ndarray]:
     return (matrix[unit : unit + 1].toarray()[0] for unit in range(matrix.shape[0]))
 
 
-def _write_table(
-    file: IO[bytes], suffix: str, matrix: sparse.csr_array, network: Network, layout: str
+def _as_text(labels: Sequence[str], suffix: str) -> list[str]:
+    """The other formats mark their cells as text; in a text file only an apostrophe can."""
+    return [defuse(name) if suffix in _DELIMITERS or name[0] == "'" else name for name in labels]
+
+
+def _write_matrix_table(
+    file: IO[bytes], suffix: str, matrix: sparse.csr_array, network: Network
 ) -> None:
-    # The other formats mark their cells as text; in a text file only an apostrophe can.
-    names = [defuse(n) if suffix in _DELIMITERS or n[0] == "'" else n for n in network.labels]
-    header = EDGE_HEADER if layout == "edges" else [CORNERS[network.rows], *names]
-    edges = layout == "edges" and _edges(matrix, list(network.labels))
+    names = _as_text(network.labels, suffix)
+    header = [CORNERS[network.rows], *names]
     if suffix in ARROW_SUFFIXES:
-        columns = edges or [np.arange(len(names)), *matrix.T.toarray("C")]
+        columns = [np.arange(len(names)), *matrix.T.toarray("C")]
         return write_arrow(file, suffix, header, names, columns)
-    table: Iterator[Cells] = map(np.ndarray.tolist, _dense_rows(matrix))
-    if edges:
-        ends = (np.array(names, dtype=object)[units] for units in edges[:2])
-        table = chain([header], zip(*ends, map(float, edges[2]), strict=True))
-    elif not _is_bare_table(network, suffix, layout):
-        table = chain([header], ([name, *row] for name, row in zip(names, table, strict=True)))
+    rows: Iterator[Cells] = map(np.ndarray.tolist, _dense_rows(matrix))
+    if not _is_bare_table(network, suffix, "matrix"):
+        rows = chain([header], ([name, *row] for name, row in zip(names, rows, strict=True)))
+    _write_rows(file, suffix, rows)
+
+
+def _write_rows(file: IO[bytes], suffix: str, rows: Iterator[Cells]) -> None:
     if suffix == ".xlsx":
-        return write_sheet(file, table)
-    _write_text(file, table, _DELIMITERS[suffix])
+        return write_sheet(file, rows)
+    _write_text(file, rows, _DELIMITERS[suffix])
 
 
 def _write_text(file: IO[bytes], table: Iterator[Cells], delimiter: str) -> None:

@@ -225,12 +225,8 @@ def _kind(rows: Rows, top: bool, side: bool) -> str | None:
     if top and find_column(rows[0][2:SEEN], WEIGHTS) is not None:
         return "edges"
     ids = rows[0][-width:]  # but pandas numbers the rows and the columns of an edge list too
-    if (
-        top
-        and side
-        and {*ids} == {*column_at(data, 0)}
-        and (rows[0][0] or not is_count(ids, ["0"]))
-    ):
+    recur = top and side and {*ids} == {*column_at(data, 0)}
+    if recur and (rows[0][0] or not is_count(ids, ["0"])):
         return "matrix"
     numbers = [cell for cell in senders + receivers if not is_word(cell)]
     if not all(whole_id(cell).isdigit() for cell in numbers):
