@@ -11,8 +11,8 @@ from scipy.linalg import norm, svd
 from .flow import Flow
 
 TIE = 1e-3  # gains this close cannot be told apart by the search for the peak
-_TOLERANCE = 1e-3  # of the input direction, and of the time relative to itself
-_MAX_ROUNDS = 12
+_TOLERANCE = 1e-3  # of the input direction, and of the sum of the shares
+_MAX_ROUNDS = 30
 
 
 class Top(NamedTuple):
@@ -39,10 +39,11 @@ def sharpen(forward: Flow, backward: Flow, time: float, source: np.ndarray) -> t
 def _climb(forward: Flow, backward: Flow, top: Top) -> Top:
     """Newton's method on the time, and then the secant's, which sees the input move too."""
     slope, bend = _slope_and_bend(forward, top)
-    for attempt in range(_MAX_ROUNDS):
-        step = float(np.clip(-slope / bend, -top.time / 10, top.time / 10)) if bend < 0 else 0.0
-        if abs(step) <= _TOLERANCE * top.time * (1 if attempt else 0.1):
+    for _ in range(_MAX_ROUNDS):
+        # What is left of the slope adds slope · time to the sum of the shares.
+        if abs(slope) * top.time <= _TOLERANCE or bend >= 0:
             break
+        step = float(np.clip(-slope / bend, -top.time / 10, top.time / 10))
         moved = _top_at(forward, backward, top.time + step, top.source)
         if moved.gain < top.gain:
             break
@@ -77,7 +78,8 @@ def _top_at(forward: Flow, backward: Flow, time: float, *starts: np.ndarray) -> 
         sources, reached = mixtures.T[:2] @ np.array(basis), mixtures.T[:2] @ responses
         before, second = second, float(gains[1]) if gains.size > 1 else 0.0
         # From a random start the runner-up takes a few rounds to show, and then rises ever slower.
-        contending = attempt < 2 or second + 3 * (second - before) > (1 - TIE) * gains[0]
+        hoped = second + (attempt + 1) * (second - before)
+        contending = attempt < 2 or hoped > (1 - TIE) * gains[0]
         fresh = []
         for source, state, gain in zip(sources[: len(starts)], reached, gains, strict=False):
             if gain > 1e-8 * gains[0] and (gain == gains[0] or contending):

@@ -85,6 +85,12 @@ def test_inhibition_that_cancels_a_path_has_a_negative_share():
     np.testing.assert_allclose(shares.units, [1, 1.5, -0.5, 0], atol=1e-6)
 
 
+def test_a_late_peak_under_fast_oscillation():
+    matrix = np.kron([[0.9, 0], [1, 0.9]], np.eye(2)) + np.kron(np.eye(2), [[0, 20], [-0.8, 0]])
+    time = peak_gain(matrix, dynamics="leaky").time
+    assert gain_shares(matrix, dynamics="leaky").units.sum() == pytest.approx(time, rel=1e-3)
+
+
 def test_a_stiff_system():
     matrix = block_diag(1e-3 * (JORDAN - np.eye(2)), -1e4)
     matrix[2, 1] = 1e-3
@@ -101,6 +107,12 @@ def test_a_tie_is_named_and_a_near_one_is_resolved(dynamics):
     np.testing.assert_allclose(units[:15] + units[15:], alone, atol=5e-3)
     units = gain_shares(block_diag(0.99 * half, half), dynamics=dynamics).units
     np.testing.assert_allclose(units, np.r_[0 * alone, alone], atol=5e-3)
+
+
+def test_a_tie_is_found_at_the_top_of_a_continuum():
+    strengths = np.r_[np.linspace(0.5, 1, 100), 1]
+    with pytest.warns(UserWarning, match="two input directions tie"):
+        gain_shares(np.kron(np.diag(strengths), JORDAN), dynamics="discrete")
 
 
 def test_no_edge_carries_a_peak_at_time_0_or_a_pathway_without_a_path():
