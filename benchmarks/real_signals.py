@@ -20,11 +20,11 @@ import signals
 import torch
 from torch import Tensor, nn
 
-from torch_dagger import DaggerRNN, constrain_
+from torch_dagger import DaggerRNN
 from torch_dagger.init import dagger_module_
 from torch_dagger_tasks.comparison import compare
 from torch_dagger_tasks.data import ForecastTask, SequenceTask, SeriesTask
-from torch_dagger_tasks.models import SequenceLearner, SequenceModel
+from torch_dagger_tasks.models import SequenceLearner
 
 UNITS, STEPS, FIRST_SEED = 128, 400, 101  # The pilots used seeds below 10.
 RATES = (0.01, 0.003, 0.03)

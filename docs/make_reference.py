@@ -12,7 +12,15 @@ MODULES = [
     *(f"torch_dagger.{name}" for name in ("init", "diagnostics", "io", "plot", "substrates")),
     *(
         f"torch_dagger_tasks.{name}"
-        for name in ("models", "data", "callbacks", "detection", "reaching", "baselines")
+        for name in (
+            "models",
+            "data",
+            "callbacks",
+            "comparison",
+            "detection",
+            "reaching",
+            "baselines",
+        )
     ),
 ]
 

@@ -1,5 +1,6 @@
 """A held weight trains on a device as on the CPU, and nothing waits for the device."""
 
+import copy
 from functools import partial
 
 import device
@@ -58,6 +59,19 @@ def test_training_never_waits_and_matches_the_cpu(place, kind, hold, moved_first
         step(here, optimisers[1], X)
     assert not waits
     assert_close([p.cpu() for p in there.parameters()], list(here.parameters()))
+
+
+@pytest.mark.parametrize("project", [True, False])
+def test_a_contracting_network_never_waits_and_matches_the_cpu(place, project):
+    here = DaggerRNN(nn.RNNCell(N, N), contracting=True, project=project, **PATTERN)
+    there, x = copy.deepcopy(here).to(place), X.to(place)
+    with device.syncs() as waits:
+        for _ in range(2):
+            step(there, torch.optim.SGD(there.parameters(), 0.3), x)
+    for _ in range(2):
+        step(here, torch.optim.SGD(here.parameters(), 0.3), X)
+    assert not waits
+    assert_close(there.weight_hh.cpu(), here.weight_hh)
 
 
 def test_an_update_by_hand_never_waits(place):

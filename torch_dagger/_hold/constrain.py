@@ -97,7 +97,7 @@ def unconstrain_(module: _Module, weights: str | Iterable[str] | None = None) ->
     for stored in held.values():
         if id(stored.tensor) in tensors:  # under any name, if it is tied
             if stored.tensor is not None:
-                stored.tensor.data.clamp_(*stored.pattern.bounds(stored.tensor))
+                stored.held.project_(stored.tensor, stored.pattern)
             stored.hold.remove(stored.name)
     return module
 

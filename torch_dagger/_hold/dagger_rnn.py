@@ -10,16 +10,19 @@ import torch
 from torch import Tensor, nn
 
 from .._matrix.dynamics import get_dynamics
-from ..init._cell import Signal, Values
+from .._rate.contraction_checks import checked_margin
+from .._support import warn_caller
+from ..init._cell import Cell, Signal, Values
 from ..init._discovery import refuse_projection
 from ..init._fillable import check_weight
 from ..init._masks import masked, warn_of_lost_edges
 from ..init._options import InitName, Options, check_init_takes
 from ..init._ring_watch import watch_ring
 from ..init._signals import signals
-from ..init._starts import all_or_nothing, check_combination, initial_values
+from ..init._starts import all_or_nothing, check_can_contract, check_combination, initial_values
 from ..init._stored_weight import StoredWeight
 from .constrain import attach, check_trainable, unconstrain_
+from .contraction import proving_ratios
 from .held_weight import HeldWeight
 from .hold import Hold, stored_in
 from .pass_through import PassThrough
@@ -29,7 +32,8 @@ from .stabilize import stabilized
 from .zeros import without_zeros
 
 # The state dict holds "module.<key>" for each of the module's keys, "pattern.<weight>.mask" and
-# "pattern.<weight>.signs", and this number as "_extra_state". Every older format must still load.
+# "pattern.<weight>.signs", under contracting=True "pattern.<weight>.ratios", and this number as
+# "_extra_state". Every older format must still load.
 _FORMAT = 1
 _NO_CHECKPOINTS = (
     "under project=False a DaggerRNN's module cannot use checkpoints; put the checkpoint around "
@@ -68,6 +72,8 @@ class DaggerRNN(PassThrough):
         initialize: False skips the init and keeps the module's weights, trained ones for instance,
             apart from what ``mask``, ``signs`` and ``balance`` change.
         project: As in :func:`constrain_`.
+        contracting: Start with the spectral radius of |W| at most 1 − margin, and keep it there
+            whatever the training does, so that the network cannot run away. Not for gated cells.
         dynamics: By default the module's own ``dynamics`` attribute, or else "discrete".
         margin: The stability margin, for the init and for ``stabilize_``. If it is not given, the
             init's own default.
@@ -75,8 +81,10 @@ class DaggerRNN(PassThrough):
     """
 
     _extra_state: Tensor
+    _margin: Any
     # What the pickles of earlier releases lack.
-    _init, _balance, _project, _has_pattern = "dagger", False, True, True
+    _init: InitName = "dagger"
+    _balance, _project, _has_pattern, _contracting = False, True, True, False
     _length: int | None = None
 
     def __init__(
@@ -95,6 +103,7 @@ class DaggerRNN(PassThrough):
         hold: Literal["signs", "sparsity"] = "signs",
         initialize: bool = True,
         project: bool = True,
+        contracting: bool = False,
         dynamics: str | None = None,
         margin: float | None = None,
         **options: Any,
@@ -103,7 +112,7 @@ class DaggerRNN(PassThrough):
         check_init_takes(init, options)
         self._init, self._initialize, self._balance = init, initialize, balance
         self._hold, self._project, self._options, self._length = hold, project, options, length
-        self._beta, self._margin = beta, margin
+        self._beta, self._margin, self._contracting = beta, margin, contracting
         resolved = self._init_options()
         self._beta, self._margin = resolved.beta, float(resolved.margin)
         check_combination(resolved, example is not None)
@@ -140,7 +149,8 @@ class DaggerRNN(PassThrough):
         for held in self._held:
             stored = self._stored(held)
             weight = stored_in(stored.owner, stored.name)
-            weights[held.name] = stored.pruned(self._pattern(held).projected(weight))
+            projected = self._settings(held).projected(weight, self._pattern(held))
+            weights[held.name] = stored.pruned(projected)
         return weights
 
     @torch.no_grad()
@@ -221,6 +231,9 @@ class DaggerRNN(PassThrough):
             node = node.get_submodule(key)
         for buffer in Pattern._fields:
             node.register_buffer(buffer, torch.zeros_like(stored.tensor))
+        if self._contracting:
+            self._check_can_contract(stored, system.name)
+            node.register_buffer("ratios", _wide(torch.zeros_like(stored.tensor)))
         return SimpleNamespace(
             name=stored.path,
             places=places(self.module, stored.tensor),
@@ -244,8 +257,11 @@ class DaggerRNN(PassThrough):
                     with stored.naming():
                         values = self._initial(held, stored)
                     write(values)
-                    started.append((held, stored.oriented(values[0][1])))
-        for held, weight in started:
+                    weight = values[0][1]
+                    started.append((held, stored.oriented(weight), self._ratios(held, weight)))
+        for held, weight, ratios in started:
+            if ratios is not None:
+                self._store(held).ratios.copy_(ratios)
             taken = Pattern.of(weight, weight, weight.sign(), self._hold)
             for buffer, part in zip(self._pattern(held), taken, strict=True):
                 buffer.copy_(part)
@@ -265,6 +281,47 @@ class DaggerRNN(PassThrough):
         stored.check_step(result)
         return [(stored, result)]
 
+    def _check_can_contract(self, stored: StoredWeight, dynamics: str) -> None:
+        checked_margin(self._margin)
+        check_can_contract(Cell.around(stored))
+        if dynamics == "continuous":
+            raise ValueError(
+                "under dynamics='continuous' the diagonal is the leak, which training could "
+                "remove; keep the leak out of the weight and pass dynamics='leaky', or drop "
+                "contracting"
+            )
+
+    def _ratios(self, held: Any, weight: Tensor) -> Tensor | None:
+        if not self._contracting:
+            return None
+        ratios, is_proved = proving_ratios(weight, weight, self._margin)
+        if not is_proved:
+            raise ValueError(
+                f"{held.name} does not contract with margin={self._margin:g}, and initialize=False "
+                "would keep it as it is; drop initialize=False, or lower the margin"
+            )
+        return ratios
+
+    def _load_from_state_dict(
+        self, state_dict: Any, prefix: str, *args: Any, **kwargs: Any
+    ) -> None:
+        """Find the ratios anew for a state dict that has none, or has lost them to float16."""
+        for held in self._held if self._contracting else ():
+            store, stored = f"{prefix}pattern.{held.name}", self._stored(held)
+            name = f"{prefix}module.{held.name}{stored.key.removeprefix(stored.name)}"
+            weight, mask, ratios = map(state_dict.get, (name, f"{store}.mask", f"{store}.ratios"))
+            is_usable = ratios is not None and ratios.itemsize >= 4
+            if is_usable or weight is None or mask is None or weight.is_meta:
+                continue
+            found = proving_ratios(stored.oriented(weight), stored.oriented(mask), self._margin)
+            state_dict[f"{store}.ratios"], is_proved = found
+            if not is_proved:
+                warn_caller(
+                    f"the loaded {held.name} does not contract with margin={self._margin:g}, so "
+                    "its edges on loops will be shrunk; to keep them, pass contracting=False"
+                )
+        super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
+
     def _init_options(self, **of_one_weight: Any) -> Options:
         """Built when it is needed, so that the wrapper's pickle holds plain values alone."""
         return Options(
@@ -272,6 +329,7 @@ class DaggerRNN(PassThrough):
             beta=self._beta,
             margin=self._margin,
             balance=self._balance,
+            contracting=self._contracting,
             length=self._length,
             **self._options,
             **of_one_weight,
@@ -281,10 +339,8 @@ class DaggerRNN(PassThrough):
         # A buffer too, for loaders such as accelerate's, which know no other kind of entry.
         self._buffers.setdefault("_extra_state", next(self.pattern.buffers()).new_full((), _FORMAT))
         for held in self._held:
-            store = self.pattern.get_submodule(held.name)
             for place in held.places:
-                settings = HeldWeight(self._project, held.transposed, store, held.dynamics)
-                attach(StoredWeight(self.module, place), settings)
+                attach(StoredWeight(self.module, place), self._settings(held))
             if (stored := self._stored(held)).tensor is not None and not stored.tensor.is_meta:
                 watch_ring(stored, self._init_options(), _signal(held))
 
@@ -301,14 +357,28 @@ class DaggerRNN(PassThrough):
     def _stored(self, held: Any) -> StoredWeight:
         return StoredWeight(self.module, held.name, held.transposed)
 
+    def _store(self, held: Any) -> Any:
+        return self.pattern.get_submodule(held.name)
+
     def _pattern(self, held: Any) -> Pattern:
-        store: Any = self.pattern.get_submodule(held.name)
-        return Pattern(store.mask, store.signs)
+        return Pattern(self._store(held).mask, self._store(held).signs)
+
+    def _settings(self, held: Any) -> HeldWeight:
+        margin = self._margin if self._contracting else None
+        return HeldWeight(self._project, held.transposed, self._store(held), held.dynamics, margin)
 
     def _apply(self, *args: Any, **kwargs: Any) -> "DaggerRNN":
         # After the meta device, to_empty leaves arbitrary memory.
         self._has_pattern &= not self._extra_state.is_meta
-        return super()._apply(*args, **kwargs)
+        stores = [self._store(held) for held in self._held if self._contracting]
+        before = [store.ratios for store in stores]
+        super()._apply(*args, **kwargs)
+        for store, ratios in zip(stores, before, strict=True):
+            if (
+                store.ratios.itemsize < 4
+            ):  # Half precision has neither their range nor their digits.
+                store.ratios = ratios.to(store.ratios.device)
+        return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
@@ -319,6 +389,10 @@ class DaggerRNN(PassThrough):
             vars(held).setdefault("signal", None)
         if "_parameters" in vars(self.module):  # not yet, if the copy began inside the module
             self._attach()
+
+
+def _wide(tensor: Tensor) -> Tensor:
+    return tensor.to(torch.promote_types(tensor.dtype, torch.float32))
 
 
 def _signal(held: Any) -> Signal | None:

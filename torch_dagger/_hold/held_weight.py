@@ -16,6 +16,7 @@ from torch.utils.hooks import unserializable_hook
 from .._matrix.torch_convert import is_distributed
 from .._support import warn_caller
 from .._support.eager import is_eager
+from .contraction import Contraction
 from .pattern import Bounds, Pattern
 
 _OVERWRITTEN = (
@@ -48,6 +49,7 @@ class HeldWeight:
     transposed: bool
     store: nn.Module | None = None  # has the pattern, if the weight's own module does not
     dynamics: str | None = None  # if it is known to be recurrent
+    margin: float | None = None  # if it is kept contracting, by the ratios in the store
     parameter: Any = None
     _told: set[str] = field(default_factory=set)
 
@@ -80,6 +82,24 @@ class HeldWeight:
             self._hooked, self._unhook, self._version = vars(weight), handle.remove, weight._version
         return True
 
+    @property
+    def contraction(self) -> Contraction | None:
+        store: Any = self.store
+        return Contraction(store.ratios, self.margin, self.transposed) if self.margin else None
+
+    def projected(self, weight: Tensor, pattern: Pattern) -> Tensor:
+        """What runs if ``weight`` is stored. The gradient reaches every edge."""
+        weight, contraction = pattern.projected(weight), self.contraction
+        return contraction.projected(weight) if contraction else weight
+
+    def project_(self, weight: Tensor, pattern: Pattern, has_changed: bool = True) -> Tensor:
+        if not (self._bounds and self._bounds.suit(pattern, weight)):
+            self._bounds = Bounds(pattern, weight)
+        self._bounds.project_(weight)
+        if contraction := self.contraction:
+            (contraction.project_ if has_changed else contraction.guard_)(weight)
+        return weight
+
     def release(self) -> None:
         self._unhook()
 
@@ -87,27 +107,27 @@ class HeldWeight:
         """Project ``weight``. If it is not ours to change, return a projected copy to run on."""
         # Whatever records the call, or fakes its tensors, would record or refuse a write.
         if not is_eager() or type(weight.detach()) is not Tensor:
-            return pattern.projected(weight)
+            return self.projected(weight, pattern)
         if not self._is_own(weight, pattern) or not self.adopt(weight, pattern):
             if type(weight) is nn.Parameter and id(weight) != self._stranger:
                 self._stranger = id(weight)
                 self._tell_if_off(weight, pattern)
-            return pattern.projected(weight)
+            return self.projected(weight, pattern)
         if not self.project:
             return self._watched_copy(weight)
         if self._has_gradient:  # No optimiser has followed it, so the update is by hand.
             self._excess = pattern.excess(weight)
         elif self._version != weight._version:
             self._tell_if_off(weight, pattern)
-        self._project()
+        self._project_parameter(self._has_gradient or self._version != weight._version)
         return None
 
     def after_step(self, optimizer: torch.optim.Optimizer, weight: Any, pattern: Pattern) -> None:
         if is_distributed(weight) and self.project:  # Each rank projects its own shard.
-            self._current_bounds(pattern, weight).project_(weight)
+            self.project_(weight, pattern)
         elif self.adopt(weight, pattern) and self.project:
             self._excess = None
-            self._project()
+            self._project_parameter(has_changed=True)
             if hasattr(optimizer, "eval") and _AVERAGED not in self._told and pattern.signs.any():
                 self._tell(_AVERAGED, type(optimizer).__name__)
 
@@ -122,17 +142,12 @@ class HeldWeight:
         same = pattern.mask is mask and pattern.signs is signs
         return weight is self.parameter and (same or moved)
 
-    def _project(self) -> None:
-        self._current_bounds(self._pattern, self.parameter).project_(self.parameter)
+    def _project_parameter(self, has_changed: bool) -> None:
+        self.project_(self.parameter, self._pattern, has_changed)
         self._version, self._has_gradient = self.parameter._version, False
 
-    def _current_bounds(self, pattern: Pattern, weight: Tensor) -> Bounds:
-        if not (self._bounds and self._bounds.suit(pattern, weight)):
-            self._bounds = Bounds(pattern, weight)
-        return self._bounds
-
     def _watched_copy(self, weight: Tensor) -> Tensor:
-        copy = self._current_bounds(self._pattern, weight).project_(weight.clone())
+        copy = self.project_(weight.clone(), self._pattern)
         if copy.requires_grad:
             self._awaits_gradient = True
             copy.register_hook(lambda _: setattr(self, "_awaits_gradient", False))

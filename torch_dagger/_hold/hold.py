@@ -28,6 +28,9 @@ class Hold:
     hold too, which lists the paths of those ``below``.
     """
 
+    below: dict[str, None]  # an ordered set
+    _runs_on_copies: bool
+
     def __init__(self, owner: nn.Module) -> None:
         self._handles = [
             owner.register_forward_pre_hook(self, prepend=True),  # Pruning's hook has to follow.
@@ -192,7 +195,7 @@ class Hold:
         self._handles = state["handles"]
         self.weights = {name: HeldWeight(**held) for name, held in state["weights"].items()}
         # Released pickles end here.
-        self.below: dict[str, None] = state.get("below", {})
+        self.below = state.get("below", {})
         self._own_forward = state.get("own_forward")
         unprojected = any(not held.project for held in self.weights.values())
         self._runs_on_copies = state.get("runs_on_copies", unprojected)

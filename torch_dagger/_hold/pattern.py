@@ -34,7 +34,7 @@ class Pattern(NamedTuple):
         mask, signs = (part.to(weight.device) for part in self)
         free = torch.zeros_like(mask, dtype=weight.dtype).masked_fill(mask > 0, torch.inf)
         low, high = (-free).masked_fill(signs > 0, 0), free.masked_fill(signs < 0, 0)
-        return _sharded_like(weight, low), _sharded_like(weight, high)
+        return sharded_like(weight, low), sharded_like(weight, high)
 
     def projected(self, weight: Tensor) -> Tensor:
         """P(weight), through which the gradient reaches every edge."""
@@ -48,7 +48,7 @@ class Pattern(NamedTuple):
 
     def on_edges(self, values: Tensor) -> Tensor:
         # Not a product, which would let a NaN fill an absent edge.
-        return values.masked_fill(_sharded_like(values, self.mask.to(values.device) <= 0), 0)
+        return values.masked_fill(sharded_like(values, self.mask.to(values.device) <= 0), 0)
 
 
 class Bounds:
@@ -76,7 +76,7 @@ class Bounds:
         return weight
 
 
-def _sharded_like(weight: Any, whole: Tensor) -> Tensor:
+def sharded_like(weight: Any, whole: Tensor) -> Tensor:
     """This rank's share of ``whole``, if ``weight`` is sharded. No rank waits for another."""
     if not is_distributed(weight):
         return whole

@@ -54,7 +54,8 @@ def override_forward(owner: nn.Module, run: Callable[..., Any]) -> None:
         override_forward(replica, run)  # Its own is still bound to the original.
         return replica
 
-    for name, method in zip(_OVERRIDES, (forward, replicate), strict=True):
+    methods: list[Any] = [forward, replicate]
+    for name, method in zip(_OVERRIDES, methods, strict=True):
         method.__name__ = name
         vars(owner)[name] = MethodType(method, owner)
 

@@ -110,6 +110,11 @@ def dagger_module_(
         with stored.naming():
             if stored.tensor is None:
                 raise ValueError(RECOMPUTED)
+            if stored.held and stored.held.margin:
+                raise ValueError(
+                    "a DaggerRNN keeps this weight contracting, by a proof that new values would "
+                    "not fit; call its reset_parameters instead"
+                )
         if has_values(stored.tensor):
             distinct.setdefault(id(stored.tensor), stored)
     if not (weights := list(distinct.values())):

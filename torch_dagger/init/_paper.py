@@ -55,7 +55,7 @@ def dagger_(
         dynamics: ``"discrete"`` for torch's RNNs, ``"leaky"`` for rate models, or ``"continuous"``.
         margin: under ``"discrete"``, the spectral radius becomes 1 − margin.
         contracting: keep the spectral radius of the magnitudes below 1 too, so that the network
-            cannot run away under a rectifier or a lesion. Not for gated cells, and not in the paper.
+            cannot run away under a rectifier or a lesion. Not for gated cells. Not in the paper.
         generator: for the draws of a refinement; nothing else is random.
 
     Example:

@@ -70,7 +70,7 @@ def warn_of_raw_units(rows: Tensor) -> None:
     )
 
 
-def _as_batch(example: Any, weight: Tensor) -> Batch:
+def _as_batch(example: Any, weight: Any) -> Batch:
     if isinstance(example, np.ndarray):
         example = torch.from_numpy(example.copy())
     if not isinstance(example, Batch):
@@ -149,7 +149,9 @@ def _steps(owner: nn.Module, calls: list[Batch]) -> int:
     elif isinstance(owner, nn.RNNCellBase) or not hasattr(owner, "batch_first"):
         steps = len(calls)  # A cell is called once for each step.
     else:
-        steps = first.shape[first.ndim == 3 and owner.batch_first] if first.ndim > 1 else 1
+        steps = (
+            first.shape[1 if first.ndim == 3 and owner.batch_first else 0] if first.ndim > 1 else 1
+        )
         steps = steps if steps > 1 else len(calls)
     if steps == 1:
         raise ValueError(

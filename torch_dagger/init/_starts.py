@@ -12,8 +12,11 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
+from .._rate import RateRNN
+from .._rate.contraction_checks import check_activation, check_step_length
 from . import _example, _paper, _path, _ring
 from ._cell import Cell, Signal, Values
+from ._gate_blocks import refuse_gates
 from ._options import Options
 from ._stored_weight import StoredWeight
 
@@ -36,6 +39,21 @@ def check_combination(options: Options, has_example: bool) -> None:
         )
 
 
+def check_can_contract(cell: Cell) -> None:
+    """Refuse what is known to break the guarantee, however small the weights."""
+    weight, owner = cell.recurrent.read(), cell.recurrent.owner
+    refuse_gates(weight)
+    if cell.activation == "modrelu":
+        raise ValueError(
+            "contracting=True needs an activation with a slope of at most 1, and modReLU jumps at "
+            "zero; use another, or drop contracting"
+        )
+    if callable(activation := getattr(owner, "activation", None)):
+        check_activation(activation, weight.detach()[:1])
+    if isinstance(owner, RateRNN):
+        check_step_length(owner.dt, owner.tau)
+
+
 def initial_values(
     stored: StoredWeight, drawn: Tensor, options: Options, signal: Signal | None
 ) -> Values:
@@ -43,7 +61,10 @@ def initial_values(
     start = _example.start if signal and options.init == "dagger" else _BY_NAME[options.init]
     if signal:
         options = replace(options, length=signal.length)
-    values = start(Cell.around(stored, signal), drawn, options)
+    cell = Cell.around(stored, signal)
+    if options.contracting:
+        check_can_contract(cell)
+    values = start(cell, drawn, options)
     stored.check_step(values[0][1])
     return values
 

@@ -175,6 +175,7 @@ def trained(shard, rows):
         constrain_(torch.nn.RNNCell(3, 7), **pattern),
         DaggerRNN(torch.nn.GRUCell(3, 7), **pattern),
         constrain_(torch.nn.RNNCell(3, 7), **pattern, project=False),
+        DaggerRNN(torch.nn.RNNCell(3, 7), **pattern, contracting=True),
     ]
     for cell in map(shard, cells):
         optimiser = torch.optim.SGD(cell.parameters(), 2.0)
@@ -205,7 +206,7 @@ def test_two_ranks_with_uneven_shards_train_as_one_process_does(two_ranks):
     exec(TRAIN, names := {})
     expected = names["trained"](lambda cell: cell, slice(None))
     two_ranks(TRAIN + RANK)
-    cell, wrapper, unprojected, freed = torch.load("0.pt")
-    assert_close([cell, wrapper], expected[:2])
+    cell, wrapper, unprojected, contracting, freed = torch.load("0.pt")
+    assert_close([cell, wrapper, contracting], [*expected[:2], expected[3]])
     assert unprojected[:, :5].min() < 0  # So training does push against the signs.
     assert torch.equal(freed[:, :5], unprojected[:, :5].relu())
