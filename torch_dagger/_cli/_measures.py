@@ -5,6 +5,7 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from .._spectral.contraction import contraction_margin
 from .._spectral.peak import Peak, find_peak
 from .._spectral.shares import EdgeShares, find_shares
 from .._support import warn_caller
-from ._background import Report, in_background
+from ._background import Report, Result, in_background
 from ._pathway import Pathway
 from ._summary import Summary
 
@@ -49,7 +50,7 @@ class Meter:
             before, rescaled = replace(self, progress=progress)._of_input(edges)
             return {"before": before, "rescaled": rescaled}
 
-        return in_background(work) if edges.weights.size >= _WORTH_A_THREAD else work
+        return _started(work, edges)
 
     def _of_input(self, edges: Edges) -> tuple[Measured, Measured | None]:
         """As read, and scaled to the margin, which is the fair "before" for unstable counts."""
@@ -79,23 +80,28 @@ class Meter:
         """The margins are given where they are known already."""
         figures: Summary = dict(zip(_MARGINS, (margin, contraction), strict=True))
         figures |= {"gain": None, "pathway_gain": None}
-        peak = None
+        peak, contract = None, None
+        if contraction is None:
+            contract = _started(partial(self._contraction_margin, edges, name), edges)
         with _warning_of_failure(f"{name} could not be measured"):
             if margin is None:
                 self.progress(f"measuring the margin of {name}")
                 bound = spectral_bound(edges, self.dynamics.discrete)
                 figures["margin"] = self.dynamics.boundary - bound
-            if contraction is None:
-                self.progress(f"measuring the contraction margin of {name}")
-                found = contraction_margin(edges.to_sparse(), dynamics=self.dynamics.name)
-                figures["contraction_margin"] = found
             if figures["margin"] > _ROUNDING and not self.arguments.skip_gain:
                 self.progress(f"measuring the gain of {name} (--skip-gain skips this)")
                 peak = find_peak(edges, self.dynamics, **self.pathway)
                 if self.pathway:
                     figures["pathway_gain"] = peak.gain
                 figures["gain"] = (find_peak(edges, self.dynamics) if self.pathway else peak).gain
+        if contract:
+            with _warning_of_failure(f"the contraction margin of {name} could not be measured"):
+                figures["contraction_margin"] = contract(self.progress)
         return Measured(edges, figures, peak)
+
+    def _contraction_margin(self, edges: Edges, name: str, progress: Report) -> float:
+        progress(f"measuring the contraction margin of {name}")
+        return contraction_margin(edges.to_sparse(), dynamics=self.dynamics.name)
 
     def shares(self, state: Measured) -> EdgeShares | None:
         with _warning_of_failure("the shares of the gain could not be measured"):
@@ -122,6 +128,10 @@ class Meter:
             f"self-loops rule out the margin ({loops.size:,} of them, up to {largest:g}), "
             "as DAGGER never changes them; pass --drop-self-loops"
         )
+
+
+def _started(work: Callable[[Report], Result], edges: Edges) -> Callable[[Report], Result]:
+    return in_background(work) if edges.weights.size >= _WORTH_A_THREAD else work
 
 
 @contextmanager
