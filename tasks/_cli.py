@@ -10,6 +10,7 @@ from torch_dagger._support import require
 
 _COMMANDS = {
     "paper": ("._paper", "rerun the paper's experiments and draw its figures"),
+    "detect": ("._detect.command", "compare how well networks detect a faint pulse"),
     "frontier": ("._frontier", "compare gain against W2 for every option and baseline"),
     "fit": ("._fit", "train one model on one task (a LightningCLI)"),
     "compare": ("._compare", "sweep models, rates and seeds, and tabulate the results"),
