@@ -48,6 +48,7 @@ LAYOUTS = {
     "numbered groups, filled in": f",1,1,2,2|,a,b,c,d|{ROWS}",
     "a title with numbers": f"Table,5,2019|,a,b,c,d|{ROWS}",
     "Yim et al.": f",,a,b,c,d|,,1,2,3,4|{NUMBERED_ROWS}",
+    "numbers saved again by pandas": f",,a,b,c,d|,,1.0,2.0,3.0,4.0|{NUMBERED_ROWS}",
     "numbers with headings": f"Cell,No.,a,b,c,d|,,1,2,3,4|{NUMBERED_ROWS}",
     "numbers beside the names": f",,a,b,c,d|{NUMBERED_ROWS}",
     "numbers under the names": f",a,b,c,d|,1,2,3,4|{ROWS}",

@@ -1,6 +1,6 @@
 """Finding the header of a matrix that has names on both sides, among whatever surrounds them."""
 
-from .._cells import are_ids, is_word, looks_numeric
+from .._cells import are_ids, is_word, looks_numeric, whole_id
 from .._headings import IDS, find_column, find_ends, is_count, is_unnamed, role_of
 from ..formats._table import Rows
 from ._direction import side_of
@@ -77,7 +77,8 @@ def _running_numbers(header: list[str], below: Rows, names: int) -> tuple[bool, 
     """Whether the units are numbered in the column after their names, and in the row under them."""
     at, first = names + 1, below[0]
     title, name = "".join(header[at:][:1]), "".join(first[names:][:1])
-    units, down, across = column_at(below, names), column_at(below[1:], at), first[at + 1 :]
+    units, down = column_at(below, names), list(map(whole_id, column_at(below[1:], at)))
+    across = [whole_id(cell) for cell in first[at + 1 :] if not is_word(cell)]
     count = min(len(down), len(across))
     is_mirrored = count > 1 and down[:count] == across[:count] and are_ids(across)
     is_spare = title not in units and name not in header[at + 1 :]
