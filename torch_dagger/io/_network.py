@@ -32,6 +32,7 @@ class Network:
         labels: the units' names, as text. A file without names gives ``"0"``, ``"1"``, ….
         layout: whether the file held ``"edges"`` or a ``"matrix"``.
         rows: what a row stands for in a matrix *file*, ``"senders"`` or ``"receivers"``.
+            ``write_network`` follows it.
         unknown_signs: for each transmitter without a sign (``""`` for none given), how many
             neurons had it, or how many rows if the signs came from a column of the edge list.
         notes: what the reader chose, summed, skipped or dropped, in words.

@@ -13,7 +13,7 @@ from functools import lru_cache
 from .._cells import listing, trim
 from .._headings import role_of
 
-OPPOSITE = {"senders": "receivers", "receivers": "senders"}
+_OPPOSITE = {"senders": "receivers", "receivers": "senders"}
 _SIDES = {
     "senders": "pre presyn presynaptic presynapse from source src origin sender sending send sent "
     "upstream",
@@ -57,7 +57,7 @@ def rows_stated(text: str) -> str | None:
         sides, axes = ([word for word in clause if word in kind] for kind in (_SIDES, _AXES))
         is_between = clause[1:] == ["columns", "receivers"] and "→" in text  # "pre → post"
         if len(sides) == len(axes) and not is_between:
-            said = {s if a == "rows" else OPPOSITE[s] for s, a in zip(sides, axes, strict=True)}
+            said = {s if a == "rows" else _OPPOSITE[s] for s, a in zip(sides, axes, strict=True)}
             if len(said) == 1:
                 return said.pop()
     return None
@@ -94,21 +94,20 @@ class Margins:
 
     def find_rows(self, notes: list[str]) -> str | None:
         """Whether the rows are the senders or the receivers; None if the words do not tell."""
-        said = {text: rows for text in self.remarks if (rows := rows_stated(text))}
+        said = [(text, rows) for text in self.remarks if (rows := rows_stated(text))]
         of_rows = [*self.of_rows.values(), *({title} for title in self.over_names)]
         for axis, lines in (("columns", self.of_columns), ("rows", of_rows)):
             for titles in lines:
                 # Among the titles of other groups, "Target" is the name of a group.
                 sides = set(map(side_of, titles))
                 if len(sides) == 1 and (side := sides.pop()):
-                    by_place = side if axis == "rows" else OPPOSITE[side]
-                    said[f"{min(titles)}\n{axis}"] = rows_stated(min(titles)) or by_place
-        words = listing(dict.fromkeys(text.partition("\n")[0] for text in said), 4)
+                    title, by_place = min(titles), side if axis == "rows" else _OPPOSITE[side]
+                    said.append((title, rows_stated(title) or by_place))
+        words, found = listing(dict(said), 4), {rows for _, rows in said}
         in_corner = rows_in_corner(self.corner)
-        if len({*said.values(), in_corner} - {None}) > 1:
+        if len((found | {in_corner}) - {None}) > 1:
             notes.append(f"ignored {words}, as the titles disagree about which side sends")
-            return in_corner
-        for rows in set(said.values()):
-            notes.append(f"the rows are the {rows}, going by {words}")
-            return rows
+        elif found:
+            notes.append(f"the rows are the {min(found)}, going by {words}")
+            return min(found)
         return in_corner

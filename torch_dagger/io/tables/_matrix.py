@@ -119,8 +119,7 @@ def _read_top_margin(table: Table, shape: Shape, top: list[str] | None) -> tuple
     for _, cells in table.head[start : start + 1]:
         title = cells[shape.names :]
         if len(title) == 1 and title[0] not in top and (shape.titles or side_of(title[0])):
-            # pandas gives the rows' title its own line, and puts the columns' in the corner.
-            margins.of_columns += [{cell} for cell in (*left, margins.corner) if cell]
+            # pandas gives the rows' title its own line.
             margins.corner, left, start = title[0], cells[: shape.names], start + 1
     margins.over_names = left
     return margins, start
