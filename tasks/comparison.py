@@ -42,6 +42,7 @@ def compare(
     seeds: int | Sequence[int] = 3,
     output: str | os.PathLike[str] | None = None,
     tune: Mapping[str, Any] | None = None,
+    rechecks: int = 0,
     schedule: Literal["constant", "trapezoid"] = "trapezoid",
     clip: float | None = 1.0,
     checks: int = 10,
@@ -71,6 +72,8 @@ def compare(
             model's name. A function gets them as keywords. They are tuned one at a time, and the
             learning rate last. Until its turn each has its first value, so put your best guess
             first.
+        rechecks: Guards against a trial that was lucky. The leading one is run on a second seed
+            and judged by its mean, until one stays in the lead or this many have been rerun.
         schedule: For learners without a scheduler. "trapezoid" warms up for the first tenth of the
             run and falls to zero over the second half.
         clip: The largest norm of the gradient, or None.
@@ -97,7 +100,17 @@ def compare(
     )
     tunes = _tune_by_model(dict(tune or {}), list(models))
     entries = [
-        Entry("", str(name), "", lambda: task, _builder(name, model), protocol, tried, tunes[name])
+        Entry(
+            "",
+            str(name),
+            "",
+            lambda: task,
+            _builder(name, model),
+            protocol,
+            tried,
+            tunes[name],
+            rechecks,
+        )
         for name, model in models.items()
     ]
     fresh = _fresh_seeds(seeds, is_tuned=any(entry.trial_count for entry in entries))

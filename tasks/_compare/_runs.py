@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ..data import SequenceTask
 from ..models import SequenceLearner
 
-TUNING_SEED = 0
+TUNING_SEED, RECHECK_SEED = 0, 1_000_000
 DEFAULT_RATES, DEFAULT_STEPS = (0.003, 0.001, 0.01, 0.03), 400
 
 #: What a run found: its "metric", validation "curve", "test" figure, and whether it "diverged".
@@ -80,9 +80,15 @@ class Entry:
     protocol: Protocol
     rates: list[Rates]
     tune: dict[str, list[Any]] = field(default_factory=dict)
+    #: The most trials that are run again on a second seed.
+    rechecks: int = 0
     criterion: float | None = None
     #: The name under which releases up to 0.2.0 would have stored a run.
     former_name: Callable[["Run"], str] | None = None
+
+    def __post_init__(self) -> None:
+        if not (is_whole(self.rechecks) and self.rechecks >= 0):
+            raise ValueError(f"rechecks must be a whole number from 0, got {self.rechecks!r}")
 
     @property
     def first_trial(self) -> Trial:

@@ -33,7 +33,8 @@ def run_sweep(
     progress: bool = True,
 ) -> list[Cell]:
     """A cell for each entry. The columns are taken in turn, so that few tasks are in memory."""
-    counter = _Counter(sum(entry.trial_count + len(seeds) for entry in entries), progress)
+    tuning = sum(entry.trial_count + min(entry.rechecks, entry.trial_count) for entry in entries)
+    counter = _Counter(tuning + len(seeds) * len(entries), progress)
 
     def run_all(data: str, runs: list[Run]) -> list[Result]:
         finished = workers.each_run(partial(_obtain, store, data), runs)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._plain import plain
-from ._runs import TUNING_SEED, Entry, Rates, Result, Run, Trial, merit
+from ._runs import RECHECK_SEED, TUNING_SEED, Entry, Rates, Result, Run, Trial, merit
 
 #: One model on one task, as results.json holds it.
 Cell = dict[str, Any]
@@ -15,20 +15,19 @@ Runner = Callable[[list[Run]], list[Result]]
 
 
 def measure(entry: Entry, seeds: Sequence[int], run_all: Runner) -> Cell:
-    best, tried = _search(entry, run_all)
+    tried = _search(entry, run_all)
+    best, rechecked = _choose(entry, tried, run_all) if tried else (entry.first_trial, {})
     finals = run_all([Run(entry, best, seed, is_tuning=False) for seed in seeds] if best else [])
-    results = [result for _, result in tried] + finals
+    results = [result for _, result in tried] + [*rechecked.values(), *finals]
     return {
         "table": entry.table,
         "row": entry.row,
         "column": entry.column,
         "metric": results[0]["metric"],
-        "tuning": [
-            [trial.rates.rate, None if result["diverged"] else result["curve"][-1][1]]
-            for trial, result in tried
-        ],
+        "tuning": [[trial.rates.rate, _last_figure(result)] for trial, result in tried],
         "tuning_recurrent_rates": [trial.rates.recurrent for trial, _ in tried],
         "tuning_settings": [plain(trial.settings) for trial, _ in tried],
+        "rechecks": [[place, _last_figure(result)] for place, result in rechecked.items()],
         "rate": best and best.rates.rate,
         "recurrent_rate": best and best.rates.recurrent,
         "settings": best and plain(best.settings),
@@ -48,20 +47,45 @@ def variations(entry: Entry, trial: Trial, name: str | None) -> list[Trial]:
     return [trial._replace(settings=trial.settings | {name: x}) for x in entry.tune[name]]
 
 
-def _search(entry: Entry, run_all: Runner) -> tuple[Trial | None, list[tuple[Trial, Result]]]:
+def _search(entry: Entry, run_all: Runner) -> list[tuple[Trial, Result]]:
     """Tune one setting at a time with the others at their best so far, the learning rate last."""
     best = entry.first_trial
-    if not entry.trial_count:
-        return best, []
     tried: list[tuple[Trial, Result]] = []
-    for name in [*entry.tune, None]:
+    for name in [*entry.tune, None] if entry.trial_count else []:
         # After the first setting, the first variation is the best trial so far.
         trials = variations(entry, best, name)[bool(tried) :]
         runs = [Run(entry, trial, TUNING_SEED, is_tuning=True) for trial in trials]
         tried += zip(trials, run_all(runs), strict=True)
-        winner, result = min(tried, key=lambda pair: _badness(pair[1]))
-        best = best if result["diverged"] else winner
-    return None if result["diverged"] else best, tried
+        best = min(tried, key=lambda pair: _badness(pair[1]))[0]
+    return tried
+
+
+def _choose(
+    entry: Entry, tried: list[tuple[Trial, Result]], run_all: Runner
+) -> tuple[Trial | None, dict[int, Result]]:
+    """The best trial, unless all diverged, and the second runs of some by their place in ``tried``.
+
+    The leading trial may only have been lucky. So it is run on a second seed and judged by its
+    mean, until one stays in the lead.
+    """
+    rechecked: dict[int, Result] = {}
+
+    def mean_badness(place: int) -> tuple[float, ...]:
+        first = tried[place][1]
+        return tuple(np.mean([_badness(first), _badness(rechecked.get(place, first))], axis=0))
+
+    finished = [place for place, (_, result) in enumerate(tried) if not result["diverged"]]
+    while finished:
+        leader = min(finished, key=mean_badness)
+        trial = tried[leader][0]
+        if leader in rechecked or len(rechecked) == entry.rechecks:
+            return trial, rechecked
+        [rechecked[leader]] = run_all([Run(entry, trial, RECHECK_SEED, is_tuning=True)])
+    return None, rechecked
+
+
+def _last_figure(result: Result) -> float | None:
+    return None if result["diverged"] else result["curve"][-1][1]
 
 
 def _badness(result: Result) -> tuple[float, float]:

@@ -39,7 +39,10 @@ TASKS: dict[str, Any] = {
 }
 _FURTHER_FILES = ("test", "neurons", "labels")
 _COUNTS = ("steps", "checks", "validation_batches")
-_COLUMN_OPTIONS = {"data", "model", "rows", "tables", "tune", "criterion", "optional", *_COUNTS}
+_COLUMN_OPTIONS = {
+    *("data", "model", "rows", "tables", "tune", "rechecks", "criterion", "optional"),
+    *_COUNTS,
+}
 
 
 def read_sweep(file: Path, folder: Path | None) -> tuple[list[Entry], dict[str, str]]:
@@ -126,9 +129,9 @@ def _column_entries(
             tried = read_rates(rates), read_tune({k: v for k, v in tune.items() if v is not None})
         except ValueError as error:
             raise ValueError(f"table {table!r}: {error}") from error
-        criterion = column.get("criterion")
+        judging = column.get("rechecks", 0), column.get("criterion")
         entries.append(
-            Entry(table, row, name, task, build, protocol, *tried, criterion, former_name)
+            Entry(table, row, name, task, build, protocol, *tried, *judging, former_name)
         )
     return entries
 

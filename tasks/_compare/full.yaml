@@ -98,6 +98,7 @@ columns:
     tune: &tuned
       radius: [1.41, 1.0, 1.2, 1.6, 1.8, 2.2] # A rectifier passes half of a random matrix's power.
       input_scale: [0.9, 0.3, 2.5, 6]
+    rechecks: 6
     rows: &relu
       # Positive links pass a rectifier whole, so these are critical near 1. null leaves the init's.
       ring: &linked { tune: { radius: [null, 0.9, 0.97, 1.03, 1.1, 1.2] } }
@@ -133,6 +134,7 @@ columns:
     criterion: 0.95
     rates: [[0.03, 0.003], [0.01, 0.1], [0.003, 1], [0.01, 1]]
     tune: *tuned
+    rechecks: 6
     rows:
       <<: *relu
       nnRNN: null # it has no rate form
@@ -155,6 +157,7 @@ columns:
     model: { activation: relu }
     rates: *fast
     tune: *tuned
+    rechecks: 6
     rows: *relu
 
   delay comparison:
@@ -170,6 +173,7 @@ columns:
     validation_batches: 2
     rates: *fast
     tune: *tuned
+    rechecks: 6
     rows: *relu
 
   copy 100 on the worm:
@@ -210,6 +214,7 @@ columns:
       One call: [0.001] # its default
       Tuned: [[0.03, 0.05], [0.06, 0.025], [0.01, 0.1], [0.01, 1]]
     tune: { input_scale: [6, 0.9, 2.5, 15] }
+    rechecks: 6
     rows:
       <<: *relu
       ring with length: { tune: { input_scale: null } }

@@ -87,6 +87,19 @@ def test_settings_are_tuned_in_turn_and_an_edge_is_marked(monkeypatch):
     assert found["other"]["settings"] == {"scale": 5}
 
 
+@pytest.mark.parametrize(("rechecks", "rate", "reruns"), [(0, 1, 0), (1, 2, 1), (9, 3, 3)])
+def test_a_lucky_trial_loses_its_lead_on_a_second_seed(monkeypatch, rechecks, rate, reruns):
+    def train(run, earlier):
+        tried = run.trial.rates.rate
+        error = 9 if run.seed and tried < 3 else tried
+        return dict(metric="mse", diverged=False, curve=[(1, error, 0)], test=0, cpu_seconds=0)
+
+    monkeypatch.setattr(_schedule, "train", train)
+    options = {"rates": [1, 2, 3, 4], "steps": 1, "seeds": 1, "rechecks": rechecks}
+    cell = compare({"it": build}, ADDING, **options)["it"]
+    assert (cell["rate"], len(cell["rechecks"])) == (rate, reruns)
+
+
 @pytest.mark.parametrize(
     "change",
     [
