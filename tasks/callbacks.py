@@ -9,6 +9,7 @@ import torch
 from scipy.sparse.linalg import svds
 from torch import Tensor, nn
 
+from torch_dagger import SparseRateRNN
 from torch_dagger._hold import recurrent_weights
 from torch_dagger._matrix import IdleModule
 from torch_dagger._support import whole_number
@@ -20,11 +21,12 @@ from .models import NonNormalRNN
 __all__ = ["SpectrumMonitor"]
 
 _EXACT_UP_TO = 200
+_DENSE_UP_TO = 1000  # units of a sparse network
 
 
 class _Weight(NamedTuple):
     name: str
-    value: Tensor  # as the module computes with it, and with rows that receive
+    blocks: list[Any]  # square, as the module computes with them, and with rows that receive
     dynamics: str
     owner: nn.Module
 
@@ -38,6 +40,7 @@ class SpectrumMonitor(pl.Callback):
     blocks and no network: its radius is its largest block's, the largest of their gains is logged
     as ``block_gain/NAME``, its ``peak_gain`` is the module's, and it has no contraction margin.
 
+    A ``SparseRateRNN``'s weight is named ``matrix``, and above 1,000 units it gets only its margin.
     Training often takes a matrix past the stability boundary, where its gain has no peak, so each
     gain is the largest up to ``horizon``.
 
@@ -81,33 +84,37 @@ class SpectrumMonitor(pl.Callback):
         trainer.callback_metrics.update({key: torch.tensor(x) for key, x in figures.items()})
 
     def _figures(self, model: nn.Module) -> dict[str, float]:
-        figures, module_gains = dict[str, float](), dict[nn.Module, float]()
+        figures = dict[str, float]()
         weights = list(_recurrent_weights(model))
         for path, part in model.named_modules():
-            is_recurrent = part is not model and any(part is each.owner for each in weights)
-            if is_recurrent and (found := _of_module(part, self.horizon)):
-                figures |= {f"jacobian_radius/{path}": found[0], f"jacobian_gain/{path}": found[1]}
-                module_gains[part] = found[1]
-        for name, weight, dynamics, owner in weights:
-            blocks = weight.detach().cpu().double().split(weight.shape[1])
-            measured = [_of_matrix(block.numpy(), dynamics, self.horizon) for block in blocks]
-            radius, gain = np.max(measured, axis=0).tolist()
-            if len(blocks) > 1:
-                figures[f"block_gain/{name}"], gain = gain, module_gains.get(owner, gain)
-            else:
-                margin = (
-                    math.nan
-                    if math.isnan(radius)
-                    else contraction_margin(blocks[0], dynamics=dynamics)
-                )
-                figures[f"contraction_margin/{name}"] = margin
-            figures |= {f"spectral_radius/{name}": radius, f"peak_gain/{name}": gain}
+            own = [weight for weight in weights if weight.owner is part]
+            for name, blocks, dynamics, _ in own:
+                if len(blocks) == 1:
+                    figures[f"contraction_margin/{name}"] = _margin(blocks[0], dynamics)
+            if not own or (isinstance(part, SparseRateRNN) and part.hidden_size > _DENSE_UP_TO):
+                continue
+            if of_module := None if part is model else _of_module(part, self.horizon):
+                figures[f"jacobian_radius/{path}"], figures[f"jacobian_gain/{path}"] = of_module
+            for name, blocks, dynamics, _ in own:
+                measured = [_of_matrix(block, dynamics, self.horizon) for block in blocks]
+                radius, gain = np.max(measured, axis=0).tolist()
+                if len(blocks) > 1:
+                    figures[f"block_gain/{name}"], gain = gain, of_module[1] if of_module else gain
+                figures |= {f"spectral_radius/{name}": radius, f"peak_gain/{name}": gain}
         return figures
 
 
-def _of_matrix(matrix: np.ndarray, dynamics: str, horizon: int) -> tuple[float, float]:
+def _margin(matrix: Any, dynamics: str) -> float:
+    return contraction_margin(matrix, dynamics=dynamics) if _is_finite(matrix) else math.nan
+
+
+def _is_finite(matrix: Any) -> bool:
+    return math.isfinite(abs(matrix).max())
+
+
+def _of_matrix(matrix: Any, dynamics: str, horizon: int) -> tuple[float, float]:
     """The spectral radius, and the largest gain up to ``horizon``."""
-    if not np.isfinite(matrix).all():
+    if not _is_finite(matrix):
         return math.nan, math.nan
     curve = transient_curve(matrix, np.arange(horizon + 1), dynamics=dynamics)
     return spectral_radius(matrix), float(curve.gains.max())
@@ -131,7 +138,7 @@ def _of_module(module: nn.Module, horizon: int) -> tuple[float, float] | None:
         return radius, gain
     except OverflowError:
         return math.nan, math.nan
-    except (TypeError, ValueError, RuntimeError):  # A monitor must not end a training.
+    except Exception:  # A module that cannot be copied or called so must still train.
         return None
 
 
@@ -153,7 +160,15 @@ def _recurrent_weights(model: nn.Module) -> Iterator[_Weight]:
         weight = getattr(stored.owner, stored.name)
         if stored.held:
             weight = stored.pruned(stored.pattern.projected(stored.tensor))
-        yield _Weight(stored.path, stored.oriented(weight), stored.dynamics, stored.owner)
+        yield _Weight(stored.path, _blocks(stored.oriented(weight)), stored.dynamics, stored.owner)
     for path, part in model.named_modules():
         if isinstance(part, NonNormalRNN):
-            yield _Weight(f"{path}.weight_hh".lstrip("."), part.weight_hh, "discrete", part)
+            yield _Weight(
+                f"{path}.weight_hh".lstrip("."), _blocks(part.weight_hh), "discrete", part
+            )
+        elif isinstance(part, SparseRateRNN):
+            yield _Weight(f"{path}.matrix".lstrip("."), [part.to_matrix()], part.dynamics, part)
+
+
+def _blocks(weight: Tensor) -> list[Tensor]:
+    return list(weight.detach().cpu().double().split(weight.shape[1]))

@@ -5,9 +5,10 @@ import pytest
 import torch
 from pytorch_lightning import LightningModule, Trainer
 from pytorch_lightning.loggers import CSVLogger
+from scipy import sparse
 from torch import nn
 
-from torch_dagger import DaggerRNN
+from torch_dagger import DaggerRNN, SparseRateRNN
 from torch_dagger_tasks.callbacks import SpectrumMonitor
 from torch_dagger_tasks.data import AddingTask
 from torch_dagger_tasks.models import SequenceModel
@@ -128,6 +129,20 @@ def test_a_large_module_has_the_gain_of_its_jacobian_too():
     chain.weight_hh.data = torch.linspace(1, 2, 200).diag(-1)
     found = figures(chain, horizon=2)
     assert found["jacobian_gain/network"] == pytest.approx(2 * (2 - 1 / 199), rel=1e-3)
+
+
+@pytest.mark.parametrize("units", [4, 1001])
+def test_a_sparse_network_of_any_size_has_a_contraction_margin(units):
+    ring = 0.8 * (sparse.eye_array(units, k=-1) - sparse.eye_array(units, k=units - 1))
+    found = figures(SparseRateRNN(ring, 2), horizon=2)
+    assert found.pop("contraction_margin/network.matrix") == pytest.approx(0.2)
+    assert found.get("spectral_radius/network.matrix") == (
+        pytest.approx(0.8) if units == 4 else None
+    )
+
+
+def test_a_weight_that_holds_nan_is_logged_so():
+    assert all(map(math.isnan, figures(one_unit(math.nan, 0, "tanh"), horizon=2).values()))
 
 
 def test_a_module_that_runs_away_has_no_figure_and_ends_no_training():

@@ -103,7 +103,7 @@ class IdleModule:
             state = self._call((1, 1))
             self._call((1, 1), state)
             return state, not self._is_cell and len(_flat(self._call((2, 1)))) > len(_flat(state))
-        except (TypeError, ValueError, IndexError, AttributeError, RuntimeError) as error:
+        except Exception as error:  # It comes from the user's forward, so it can be of any kind.
             form = "state" if self._is_cell else "outputs, state"
             raise TypeError(
                 f"a Jacobian needs a module that can be called as {form} = module(input, state), "

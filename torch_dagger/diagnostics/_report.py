@@ -140,13 +140,15 @@ def report(
     """
     if is_module(matrix):
         idle = IdleModule(matrix)
-        found = _report(idle.jacobian(), "discrete", inputs, outputs, labels)
+        step = idle.jacobian()
+        found = _report(step, "discrete", inputs, outputs, labels)
+        notes = [*found.notes, *([] if idle.at_rest else [RESTLESS]), *_silence_note(step)]
         return replace(
             found,
             module=idle.name,
             block_gain=_block_gain(matrix),
             stable_under=(),
-            notes=found.notes + (() if idle.at_rest else (RESTLESS,)),
+            notes=tuple(notes),
         )
     found = _report(matrix, dynamics, inputs, outputs, labels)
     if _is_block(matrix):
@@ -223,6 +225,15 @@ def _largest_shares(shares: Shares, labels: tuple[str, ...] | None) -> list[str]
         f"The largest shares of the gain are at units {', '.join(units)},",
         f"and on the edges {', '.join(edges)}.",
     ]
+
+
+def _silence_note(step: np.ndarray) -> list[str]:
+    deaf = np.count_nonzero(~(step - np.diag(step.diagonal())).any(axis=1))
+    note = (
+        f"at rest {deaf:,} of the variables take nothing from the others, as happens to a "
+        "rectifier at 0; for the gain with every unit active, pass the weight"
+    )
+    return [note] if deaf > max(len(step) / 3, 1) else []
 
 
 def _block_gain(module: Any) -> float | None:

@@ -77,3 +77,8 @@ def test_a_report_says_whether_the_network_contracts(weight, phrase):
     found = diagnostics.report(weight * np.array([[1, -1], [1, 1]]), dynamics="discrete")
     assert found.margin > 0 and found.contraction_margin == pytest.approx(1 - 2 * weight)
     assert phrase in str(found)
+
+
+def test_rectifiers_that_rest_at_zero_are_pointed_out():
+    found = diagnostics.report(nn.RNN(1, 4, nonlinearity="relu", bias=False))
+    assert found.spectral_bound == 0 and "4 of the variables take nothing" in str(found)
