@@ -7,6 +7,11 @@ from torch import Tensor
 
 from .._matrix.torch_convert import is_distributed
 from .._rate.contraction import dense_loop_ratios, projected, scaling_factors
+from .._rate.contraction_checks import checked_margin
+from .._support import warn_caller
+from ..init._cell import Cell
+from ..init._starts import check_can_contract
+from ..init._stored_weight import StoredWeight
 from .pattern import sharded_like
 
 
@@ -40,8 +45,48 @@ class Contraction(NamedTuple):
         return weight.T if self.transposed else weight
 
 
-def proving_ratios(weight: Tensor, mask: Tensor, margin: float) -> tuple[Tensor, bool]:
+def check_can_be_held(stored: StoredWeight, dynamics: str, margin: float) -> None:
+    checked_margin(margin)
+    check_can_contract(Cell.around(stored))
+    if dynamics == "continuous":
+        raise ValueError(
+            "under dynamics='continuous' the diagonal is the leak, which training could remove; "
+            "keep the leak out of the weight and pass dynamics='leaky', or drop contracting"
+        )
+
+
+def empty_ratios(weight: Tensor) -> Tensor:
+    return torch.zeros_like(weight, dtype=torch.promote_types(weight.dtype, torch.float32))
+
+
+def ratios_of(weight: Tensor, margin: float) -> Tensor:
+    ratios, is_proved = _best_ratios(weight, weight, margin)
+    if not is_proved:
+        raise ValueError(
+            f"the weight does not contract with margin={margin:g}, and initialize=False would keep "
+            "it as it is; drop initialize=False, or lower the margin"
+        )
+    return ratios
+
+
+def supply_ratios(state: dict[str, Any], prefix: str, stored: StoredWeight, margin: float) -> None:
+    """Find the ratios for a wrapper's state dict that has none, or has them in half precision."""
+    store = f"{prefix}pattern.{stored.path}"
+    name = f"{prefix}module.{stored.path.removesuffix(stored.name)}{stored.key}"
+    weight, mask, ratios = map(state.get, (name, f"{store}.mask", f"{store}.ratios"))
+    is_usable = ratios is not None and ratios.itemsize >= 4
+    if is_usable or weight is None or mask is None or weight.is_meta:
+        return
+    ratios, is_proved = _best_ratios(stored.oriented(weight), stored.oriented(mask), margin)
+    state[f"{store}.ratios"] = ratios
+    if not is_proved:
+        warn_caller(
+            f"the loaded {stored.path} does not contract with margin={margin:g}, so its edges on "
+            "loops will be shrunk; to keep them, pass contracting=False"
+        )
+
+
+def _best_ratios(weight: Tensor, mask: Tensor, margin: float) -> tuple[Tensor, bool]:
     """The ratios that suit ``weight`` best, and whether they prove it to have the margin."""
     ratios, proved = dense_loop_ratios(weight, mask)
-    rounding = torch.finfo(weight.dtype).eps
-    return ratios, proved >= 0.99 * margin - rounding
+    return ratios, proved >= 0.99 * margin - torch.finfo(weight.dtype).eps

@@ -10,19 +10,17 @@ import torch
 from torch import Tensor, nn
 
 from .._matrix.dynamics import get_dynamics
-from .._rate.contraction_checks import checked_margin
-from .._support import warn_caller
-from ..init._cell import Cell, Signal, Values
+from ..init._cell import Signal, Values
 from ..init._discovery import refuse_projection
 from ..init._fillable import check_weight
 from ..init._masks import masked, warn_of_lost_edges
 from ..init._options import InitName, Options, check_init_takes
 from ..init._ring_watch import watch_ring
 from ..init._signals import signals
-from ..init._starts import all_or_nothing, check_can_contract, check_combination, initial_values
+from ..init._starts import all_or_nothing, check_combination, initial_values
 from ..init._stored_weight import StoredWeight
 from .constrain import attach, check_trainable, unconstrain_
-from .contraction import proving_ratios
+from .contraction import check_can_be_held, empty_ratios, ratios_of, supply_ratios
 from .held_weight import HeldWeight
 from .hold import Hold, stored_in
 from .pass_through import PassThrough
@@ -232,8 +230,8 @@ class DaggerRNN(PassThrough):
         for buffer in Pattern._fields:
             node.register_buffer(buffer, torch.zeros_like(stored.tensor))
         if self._contracting:
-            self._check_can_contract(stored, system.name)
-            node.register_buffer("ratios", _wide(torch.zeros_like(stored.tensor)))
+            check_can_be_held(stored, system.name, self._margin)
+            node.register_buffer("ratios", empty_ratios(stored.tensor))
         return SimpleNamespace(
             name=stored.path,
             places=places(self.module, stored.tensor),
@@ -256,9 +254,10 @@ class DaggerRNN(PassThrough):
                 if not stored.tensor.is_meta:
                     with stored.naming():
                         values = self._initial(held, stored)
+                        weight = values[0][1]
+                        ratios = ratios_of(weight, self._margin) if self._contracting else None
                     write(values)
-                    weight = values[0][1]
-                    started.append((held, stored.oriented(weight), self._ratios(held, weight)))
+                    started.append((held, stored.oriented(weight), ratios))
         for held, weight, ratios in started:
             if ratios is not None:
                 self._store(held).ratios.copy_(ratios)
@@ -281,46 +280,12 @@ class DaggerRNN(PassThrough):
         stored.check_step(result)
         return [(stored, result)]
 
-    def _check_can_contract(self, stored: StoredWeight, dynamics: str) -> None:
-        checked_margin(self._margin)
-        check_can_contract(Cell.around(stored))
-        if dynamics == "continuous":
-            raise ValueError(
-                "under dynamics='continuous' the diagonal is the leak, which training could "
-                "remove; keep the leak out of the weight and pass dynamics='leaky', or drop "
-                "contracting"
-            )
-
-    def _ratios(self, held: Any, weight: Tensor) -> Tensor | None:
-        if not self._contracting:
-            return None
-        ratios, is_proved = proving_ratios(weight, weight, self._margin)
-        if not is_proved:
-            raise ValueError(
-                f"{held.name} does not contract with margin={self._margin:g}, and initialize=False "
-                "would keep it as it is; drop initialize=False, or lower the margin"
-            )
-        return ratios
-
     def _load_from_state_dict(
         self, state_dict: Any, prefix: str, *args: Any, **kwargs: Any
     ) -> None:
-        """Find the ratios anew for a state dict that has none, or has lost them to float16."""
         for held in self._held if self._contracting else ():
-            store, stored = f"{prefix}pattern.{held.name}", self._stored(held)
-            name = f"{prefix}module.{held.name}{stored.key.removeprefix(stored.name)}"
-            weight, mask, ratios = map(state_dict.get, (name, f"{store}.mask", f"{store}.ratios"))
-            is_usable = ratios is not None and ratios.itemsize >= 4
-            if is_usable or weight is None or mask is None or weight.is_meta:
-                continue
-            found = proving_ratios(stored.oriented(weight), stored.oriented(mask), self._margin)
-            state_dict[f"{store}.ratios"], is_proved = found
-            if not is_proved:
-                warn_caller(
-                    f"the loaded {held.name} does not contract with margin={self._margin:g}, so "
-                    "its edges on loops will be shrunk; to keep them, pass contracting=False"
-                )
-        super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
+            supply_ratios(state_dict, prefix, self._stored(held), self._margin)
+        super()._load_from_state_dict(state_dict, prefix, *args, **more)
 
     def _init_options(self, **of_one_weight: Any) -> Options:
         """Built when it is needed, so that the wrapper's pickle holds plain values alone."""
@@ -389,10 +354,6 @@ class DaggerRNN(PassThrough):
             vars(held).setdefault("signal", None)
         if "_parameters" in vars(self.module):  # not yet, if the copy began inside the module
             self._attach()
-
-
-def _wide(tensor: Tensor) -> Tensor:
-    return tensor.to(torch.promote_types(tensor.dtype, torch.float32))
 
 
 def _signal(held: Any) -> Signal | None:

@@ -38,7 +38,6 @@ class Hold:
             owner.register_load_state_dict_pre_hook(self._before_load),
             owner.register_load_state_dict_post_hook(self._after_load),
         ]
-        vars(owner)[HOLD] = self
         self.__setstate__({"owner": owner, "handles": self._handles, "weights": {}})
 
     @classmethod
@@ -192,6 +191,7 @@ class Hold:
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Weak, so that deleting the module frees its memory at once.
         self._owner: Any = weakref.ref(state["owner"])
+        vars(state["owner"])[HOLD] = self
         self._handles = state["handles"]
         self.weights = {name: HeldWeight(**held) for name, held in state["weights"].items()}
         # Released pickles end here.

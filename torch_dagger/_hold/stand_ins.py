@@ -42,7 +42,10 @@ def override_forward(owner: nn.Module, run: Callable[..., Any]) -> None:
     """Make ``owner.forward(...)`` call ``run(owner, ...)``, and leave its class and signature.
 
     Hooks would not do: torch skips them on Ctrl-C, and ``torch.compile`` does not notice them when
-    it looks for a graph to reuse. A method pickles as its name alone.
+    it looks for a graph to reuse.
+
+    A method pickles as its name alone, and is looked up again on loading. So it goes last among
+    the module's attributes, after the hold, which puts it there as it is loaded.
     """
 
     @wraps(type(owner).forward)
@@ -57,6 +60,7 @@ def override_forward(owner: nn.Module, run: Callable[..., Any]) -> None:
     methods: list[Any] = [forward, replicate]
     for name, method in zip(_OVERRIDES, methods, strict=True):
         method.__name__ = name
+        vars(owner).pop(name, None)
         vars(owner)[name] = MethodType(method, owner)
 
 

@@ -49,7 +49,7 @@ def update_by_hand(module, weight):
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
 def test_a_weight_that_its_parent_reads(hold, duplicate, project):
     options = {"weights": "0.recurrent.weight", "signs": DALE, "project": project}
-    model = duplicate(hold(nn.Sequential(Fused()), **options))
+    model = duplicate(duplicate(hold(nn.Sequential(Fused()), **options)))
     weight = next(model.parameters())
     update_by_hand(model, weight)
     expected = projected(weight)
