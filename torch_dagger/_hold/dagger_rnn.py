@@ -285,7 +285,7 @@ class DaggerRNN(PassThrough):
     ) -> None:
         for held in self._held if self._contracting else ():
             supply_ratios(state_dict, prefix, self._stored(held), self._margin)
-        super()._load_from_state_dict(state_dict, prefix, *args, **more)
+        super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
 
     def _init_options(self, **of_one_weight: Any) -> Options:
         """Built when it is needed, so that the wrapper's pickle holds plain values alone."""
