@@ -159,7 +159,7 @@ def _recurrent_weights(model: nn.Module) -> Iterator[_Weight]:
     for stored in recurrent_weights(model):
         weight = getattr(stored.owner, stored.name)
         if stored.held:
-            weight = stored.pruned(stored.pattern.projected(stored.tensor))
+            weight = stored.pruned(stored.held.projected(stored.tensor, stored.pattern))
         yield _Weight(stored.path, _blocks(stored.oriented(weight)), stored.dynamics, stored.owner)
     for path, part in model.named_modules():
         if isinstance(part, NonNormalRNN):
