@@ -39,6 +39,8 @@ nav:
       - results/inits.md
       - results/motor-cortex.md
       - results/connectomes.md
+      - results/shares.md
+      - results/detection.md
       - results/amplification.md
       - results/paper.md
       - results/baselines.md
