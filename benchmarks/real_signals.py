@@ -94,26 +94,28 @@ def linear(task: SequenceTask) -> SequenceLearner:
 class Row(NamedTuple):
     model: Callable[..., SequenceLearner] | dict[str, Any]
     rates: tuple[float, ...] = (0.01,)
-    tune: dict[str, list[float]] | None = None
+    tune: dict[str, list[Any]] | None = None
     sets: tuple[str, ...] = SETS
 
 
 GATED_SETTINGS = {"input_scale": [5.0, 1.0, 25.0]}
 # Without gates, the recurrent weights need a fraction of the learning rate.
-UNGATED_SETTINGS = {"recurrent_rate": [0.1, 0.01], "input_scale": [0.9, 0.2, 4.0]}
+UNGATED_SETTINGS = {
+    "recurrent_rate": [0.1, 0.01],
+    "input_scale": [0.9, 0.2, 4.0],
+    "radius": [1.0, 0.95],
+}
 ROWS = {
     "ours, Dale's law": Row(ours_under_dales_law),
     "ours": Row(ours),
     "chrono LSTM": Row(partial(rival_lstm, chrono=True), RATES, GATED_SETTINGS),
     "stock LSTM": Row(partial(rival_lstm, chrono=False), RATES, GATED_SETTINGS),
     "orthogonal RNN": Row(
-        {"hidden_size": UNITS, "init": "orthogonal", "activation": "tanh"},
+        {"hidden_size": UNITS, "init": "orthogonal"},
         RATES,
-        UNGATED_SETTINGS | {"radius": [1.0, 0.95]},
+        {"activation": ["modrelu", "tanh"]} | UNGATED_SETTINGS,
     ),
-    "nnRNN": Row(
-        {"hidden_size": UNITS, "cell": "nnrnn"}, RATES, UNGATED_SETTINGS | {"radius": [1.0, 0.95]}
-    ),
+    "nnRNN": Row({"hidden_size": UNITS, "cell": "nnrnn"}, RATES, UNGATED_SETTINGS),
     "linear": Row(linear, RATES, sets=("ETTh1",)),
 }
 

@@ -6,7 +6,9 @@ keeps τ / (1 + τ) of the state at each step. Setting gates by a time constant 
 Tallec and Ollivier (2018), and the log scale is usual in state-space models.
 
 The input weights are drawn so that each unit's input has a variance of 1, where a tanh or a sigmoid
-begins to bend. The block that feeds the state back is the paper's DAGGER.
+begins to bend. With few channels all units would then see nearly the same thing. So some are made
+steeper, and bend at another place in the input's range, after Nguyen and Widrow (1990). The block
+that feeds the state back is the paper's DAGGER.
 """
 
 import math
@@ -22,18 +24,25 @@ from ._masks import balanced_by_row, obeys_dales_law
 from ._options import Options
 from ._paper import checked_substrate, reweighted
 
+_STEEPEST = 5.0  # for one channel; C channels share the units, and get the Cth root of this
+_OUTPUT_GATE_BIAS = 1.0  # A half-shut gate would halve both the output and the feedback.
+
 
 def start(cell: Cell, drawn: Tensor, options: Options) -> Values:
     """The recurrent weight, the input weights and the biases."""
     assert cell.signal
     _say_what_is_left(cell)
     values = [(cell.recurrent, _recurrent_weight(cell, drawn, options))]
-    if cell.input:
-        feed = torch.randn(cell.input.read().shape, device="cpu") / cell.signal.size
-        values.append((cell.input, feed.to(cell.input.tensor)))
-    if cell.gates:
-        values += cell.bias_values(_gate_biases(cell, drawn.shape[1]).to(drawn))
-    return values
+    if not cell.input:
+        return values
+    rows, channels = cell.input.read().shape
+    # On the CPU, so that one seed gives the same network on every device.
+    with torch.device("cpu"):
+        feed, biases = torch.randn(rows, channels) / cell.signal.size, torch.zeros(rows)
+        if cell.is_gated:
+            slopes = _STEEPEST ** (torch.rand(rows) / channels)
+            feed, biases = feed * slopes[:, None], _gated_biases(cell, slopes)
+    return [*values, (cell.input, feed.to(drawn)), *cell.bias_values(biases.to(drawn))]
 
 
 def _recurrent_weight(cell: Cell, drawn: Tensor, options: Options) -> Tensor:
@@ -54,14 +63,15 @@ def _block(block: Tensor, is_gate: int, options: Options) -> Tensor:
     return rescaled(block, options)
 
 
-def _gate_biases(cell: Cell, units: int) -> Tensor:
+def _gated_biases(cell: Cell, slopes: Tensor) -> Tensor:
+    """Torch's blocks are an LSTM's input, forget, candidate, output; a GRU's reset, update, new."""
     assert cell.gates and cell.signal
-    biases = torch.zeros(len(cell.gates), units, device="cpu")
-    if cell.is_gated:
-        # The second block keeps the state: it is an LSTM's forget gate, and a GRU's update gate.
-        biases[1].uniform_(0, math.log(cell.signal.length))
+    slopes = slopes.view(len(cell.gates), -1)
+    biases = torch.zeros_like(slopes)
+    biases[1].uniform_(0, math.log(cell.signal.length))
+    biases[2] = (slopes[2] - 1) * torch.randn_like(slopes[2])
     if len(cell.gates) == 4:  # An LSTM's input gate lets in as much as is forgotten.
-        biases[0] = -biases[1]
+        biases[0], biases[3] = -biases[1], _OUTPUT_GATE_BIAS
     return biases.flatten()
 
 

@@ -29,8 +29,10 @@ def seed():
 
 
 def drive(weight, inputs):
-    """The root mean square of what the inputs add to a unit."""
-    return (inputs @ weight.T).square().mean().sqrt().item()
+    """The root mean square of what the inputs add to a gated unit, over that of its slopes."""
+    steepest = 5 ** (1 / weight.shape[1])
+    slope = math.sqrt((steepest**2 - 1) / (2 * math.log(steepest)))  # of a log-uniform number
+    return (inputs @ weight.T).square().mean().sqrt().item() / slope
 
 
 def time_constants(bias, units=N):
@@ -49,6 +51,13 @@ def test_time_constants_are_even_on_a_log_scale_up_to_the_length(kind):
     taus = time_constants(rnn.bias_ih_l0 + rnn.bias_hh_l0, 200)
     assert kstest(taus.log() / math.log(T), "uniform").pvalue > 0.01
     assert 1 <= taus.min() < taus.max() <= T
+
+
+def test_with_one_channel_the_units_bend_all_over_the_inputs_range():
+    rnn = dagger_module_(nn.GRU(1, 200), example=X[..., :1])
+    bends = (-rnn.bias_ih_l0 / rnn.weight_ih_l0[:, 0])[400:].detach()
+    quartiles = bends.quantile(torch.tensor([0.25, 0.75])) / X.std()
+    assert -1 < quartiles[0] < -0.25 and 0.25 < quartiles[1] < 1
 
 
 @pytest.mark.parametrize("kind", [nn.LSTM, nn.GRU, nn.RNN, RateRNN])
