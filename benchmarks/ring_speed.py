@@ -1,4 +1,4 @@
-"""The ring against orthogonal_ at n = 2048, and on the FlyWire hemisphere.
+"""The ring against orthogonal_, a whole cell against its ring alone, and the FlyWire hemisphere.
 
 Usage: python benchmarks/ring_speed.py [DATA_FOLDER]
 """
@@ -11,7 +11,7 @@ import torch
 from measure import measure, show
 
 from torch_dagger import dagger_ring
-from torch_dagger.init import dagger_ring_
+from torch_dagger.init import dagger_module_, dagger_ring_
 
 UNITS = 2048
 
@@ -25,6 +25,13 @@ def on_weights(method, density=None):
     return lambda: method(next(weights))
 
 
+def on_cell(units, length):
+    torch.manual_seed(0)
+    cell = torch.nn.RNNCell(16, units, bias=False)
+    cell.weight_hh.data.fill_diagonal_(0)
+    return partial(dagger_module_, cell, init="ring", length=length)
+
+
 def on_fly(folder):
     from connectome_speed import flywire
 
@@ -36,5 +43,10 @@ if __name__ == "__main__":
     for label, density in [("no mask", None), ("Dale, dense", 1.0), ("Dale, density 0.2", 0.2)]:
         ours = show(f"dagger_ring_, {label}", measure(on_weights, dagger_ring_, density, repeats=3))
         print(f"  {ours / orthogonal:.1f} times orthogonal_")
+    for units in (3072, 8192):
+        alone, whole = (measure(on_cell, units, length) for length in (None, 220))
+        show(f"{units:,} units, the ring alone", alone)
+        show(f"{units:,} units, with length", whole)
+        print(f"  {whole[0] / alone[0]:.1f} times the time, {whole[1] / alone[1]:.1f} the memory")
     if sys.argv[1:]:
         show("FlyWire, dagger_ring", measure(on_fly, Path(sys.argv[1])))
