@@ -30,8 +30,9 @@ def check_step_length(dt: float, tau: Any) -> None:
     """A longer step overshoots, which the proof does not allow for. ``tau`` is one or many."""
     if isinstance(tau, Tensor) and tau.is_meta:
         return
-    least = float(torch.as_tensor(tau, device="cpu").detach().min())
-    if dt > least * (1 + 1e-6):
+    taus = torch.as_tensor(tau, device="cpu").detach() * 1.0
+    rounding = max(torch.finfo(taus.dtype).eps, 1e-6)
+    if dt > (least := float(taus.min())) * (1 + rounding):
         raise ValueError(
             f"contracting=True needs a step no longer than any time constant, and dt={dt:g} is "
             f"longer than tau={least:g}; use a smaller dt"

@@ -23,8 +23,8 @@ ACTIVATIONS: dict[str, type[nn.Module]] = {
     "linear": nn.Identity,
 }
 _OVERFLOWED = (
-    "the rates hold Inf or NaN, so unless the input does too the network is unstable; for raw "
-    "synapse counts use dagger(matrix, dynamics='leaky').matrix, or normalize_rows=True"
+    "the firing rates hold Inf or NaN, so unless the input does too the network is unstable; for "
+    "raw synapse counts use dagger(matrix, dynamics='leaky').matrix, or normalize_rows=True"
 )
 _LEAST_TAU = 1 + 1e-6  # in steps; above 1 even in float32
 

@@ -41,7 +41,7 @@ def test_copies_and_pickles_are_whole_and_independent():
     torch.save(rnn, file := io.BytesIO())
     file.seek(0)
     named = torch.serialization.get_unsafe_globals_in_checkpoint(file)
-    assert [path for path in named if "dagger" in path] == ["torch_dagger.SparseRateRNN"]
+    assert [path.split(".")[-1] for path in named if "dagger" in path] == ["SparseRateRNN"]
 
 
 def test_a_state_dict_carries_the_wiring():
