@@ -23,6 +23,7 @@ nav:
       - guides/training.md
       - guides/constraints.md
       - guides/amplification.md
+      - guides/contracting.md
       - guides/motor-cortex.md
       - guides/connectomes.md
       - guides/rate-networks.md
@@ -42,6 +43,7 @@ nav:
       - results/shares.md
       - results/detection.md
       - results/amplification.md
+      - results/contracting.md
       - results/paper.md
       - results/baselines.md
       - results/speed.md

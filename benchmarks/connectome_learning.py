@@ -5,7 +5,8 @@ Usage: python benchmarks/connectome_learning.py DATA_FOLDER larva|fly|nulls|cont
 Finished runs are kept in RESULTS.json, so the command resumes. The fly takes the rates that were
 tuned on the larva. "nulls" compares the larva with five rewirings of it, under both of the
 rates that tuning ever chose, so that a difference in rate cannot pass for one in wiring.
-"contracting" trains the best init with and without that option, and then lets each network run on.
+"contracting" trains rectifiers from the best init, with and without that option, and then lets each
+network run on.
 """
 
 import json
@@ -151,9 +152,9 @@ def main(folder, name, path):
     if name == "contracting":
         start, checked = NORMALISED[-1], (20, 50, 100)
         print(f"options | rates | accuracies after {checked} updates | largest late firing rates")
-        for activation, contracting in product(("relu", "tanh"), (False, True)):
-            options = {"activation": activation, "contracting": contracting}
-            rates = tuned(start, RATES[:3], **options)
+        free, held = ({"activation": "relu", "contracting": c} for c in (False, True))
+        for options, tuned_for in (free, free), (held, held), (held, free):
+            rates = tuned(start, RATES[:3], **tuned_for)
             runs = [run("larva", start, seed, rates, TEST, checked, **options) for seed in SEEDS]
             accuracies = [[dict(each["curve"])[k] for each in runs] for k in checked]
             late = [f"{each['late rate']:.2g}" for each in runs]
