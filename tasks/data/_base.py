@@ -22,12 +22,6 @@ SPLITS: tuple[Split, ...] = ("train", "val", "test")
 _EVALUATION_BATCH = 128
 
 
-def check_at_least(least: float, **values: float) -> None:
-    for name, value in values.items():
-        if not value >= least:
-            raise ValueError(f"{name} must be at least {least}, got {value}")
-
-
 class SequenceTask(pl.LightningDataModule):
     """The base of every task. To make your own, set three attributes and write ``load``.
 
