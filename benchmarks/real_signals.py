@@ -21,7 +21,7 @@ import torch
 from torch import Tensor, nn
 
 from torch_dagger import DaggerRNN
-from torch_dagger.init import dagger_module_
+from torch_dagger.init import dagger_, dagger_module_
 from torch_dagger_tasks.comparison import compare
 from torch_dagger_tasks.data import ForecastTask, SequenceTask, SeriesTask
 from torch_dagger_tasks.models import SequenceLearner
@@ -29,6 +29,7 @@ from torch_dagger_tasks.models import SequenceLearner
 UNITS, STEPS, FIRST_SEED = 128, 400, 101  # The pilots used seeds below 10.
 RATES = (0.01, 0.003, 0.03)
 SETS = ("MNIST-1D", "digits", "SwedishLeaf", "Adiac", "CricketX", "ETTh1")
+SMALL_SETS = ("MNIST-1D", "digits", "Adiac")  # for taking the init apart
 
 
 def task_named(name: str, folder: Path, validation: float) -> SequenceTask:
@@ -63,6 +64,54 @@ def ours(task: SequenceTask) -> SequenceLearner:
 
 def ours_under_dales_law(task: SequenceTask) -> SequenceLearner:
     return learner(DaggerRNN(lstm(task), beta=2, example=task.example(), **dales_law()), task)
+
+
+@torch.no_grad()
+def ours_without(piece: str, task: SequenceTask) -> SequenceLearner:
+    """Our unconstrained LSTM, with one piece of its init taken back."""
+    network, example = lstm(task), task.example()
+    drawn_input, drawn_recurrent = network.weight_ih_l0.clone(), network.weight_hh_l0.clone()
+    dagger_module_(network, example=example)
+    input_gate, forget_gate, candidate, output_gate = network.bias_ih_l0.chunk(4)
+    if piece == "DAGGER":
+        network.weight_hh_l0.copy_(drawn_recurrent)
+    elif piece == "time constants":
+        input_gate.zero_(), forget_gate.zero_()
+    elif piece == "the open output gate":
+        output_gate.zero_()
+    else:
+        candidate.zero_()
+        plain = torch.randn_like(drawn_input) / example.square().sum(-1).mean().sqrt()
+        network.weight_ih_l0.copy_(plain if piece == "steep units" else drawn_input)
+    return learner(network, task)
+
+
+@torch.no_grad()
+def ours_unbalanced(task: SequenceTask) -> SequenceLearner:
+    network, pattern = lstm(task), dales_law()
+    drawn = network.weight_hh_l0.abs() * pattern["mask"].repeat(4, 1)
+    drawn *= torch.where(pattern["signs"], 1, -1)
+    dagger_(drawn[2 * UNITS : 3 * UNITS])
+    wrapped = DaggerRNN(network, example=task.example(), **pattern)
+    network.weight_hh_l0.copy_(drawn)
+    return learner(wrapped, task)
+
+
+class NoisyReadout(nn.Linear):
+    """Reads the state through noise, in training and in testing."""
+
+    noise = 0.0
+
+    def forward(self, states: Tensor) -> Tensor:
+        return super().forward(states + self.noise * torch.randn_like(states))
+
+
+def ours_without_gates(task: SequenceTask, beta: float, noise: float) -> SequenceLearner:
+    network = nn.RNN(task.input_size, UNITS, batch_first=True)
+    dagger_module_(network, beta, example=task.example())
+    readout = NoisyReadout(UNITS, task.output_size)
+    readout.noise = noise
+    return SequenceLearner(network, readout, task.objective)
 
 
 @torch.no_grad()
@@ -117,6 +166,26 @@ ROWS = {
     ),
     "nnRNN": Row({"hidden_size": UNITS, "cell": "nnrnn"}, RATES, UNGATED_SETTINGS),
     "linear": Row(linear, RATES, sets=("ETTh1",)),
+    **{
+        f"without {piece}": Row(partial(ours_without, piece), sets=SMALL_SETS)
+        for piece in (
+            "DAGGER",
+            "time constants",
+            "input scale",
+            "steep units",
+            "the open output gate",
+        )
+    },
+    "Dale's law, without balance": Row(ours_unbalanced, sets=SMALL_SETS),
+    **{
+        f"nn.RNN, beta {beta}, noise {noise}": Row(
+            partial(ours_without_gates, beta=beta, noise=noise),
+            (0.001, 0.0003, 0.003),
+            sets=("MNIST-1D",),
+        )
+        for noise in (0, 1)
+        for beta in (0, 2, 5)
+    },
 }
 
 

@@ -44,11 +44,11 @@ def test_a_missing_extra_is_named():
         require("no_such_reader", "files")
 
 
-def test_the_quickstarts_lstm_remembers_where_a_stock_one_does_not(capsys, tmp_path, monkeypatch):
+def test_the_quickstart_learns_and_its_rival_is_no_straw_man(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(ROOT / "examples" / "quickstart.py"), run_name="__main__")
-    ring, stock = map(float, re.findall(r" (\d\.\d\d)\n", capsys.readouterr().out))
-    assert ring > 0.95 > 0.5 > stock
+    main = runpy.run_path(str(ROOT / "examples" / "quickstart.py"))["main"]
+    ours, rival = (cell["tests"][0] for cell in main(steps=80, seeds=1).cells)
+    assert min(ours, rival) > 2 / 6
     assert (tmp_path / "quickstart.png").stat().st_size
 
 

@@ -59,7 +59,7 @@ class RingWatch:
             for watch in watches.values():
                 watch._has_warned |= any(id(x) in stepped for x in module.parameters(False))
         warn_caller(
-            f"a learning rate of {rate:.2g} will undo the ring in {type(owner).__name__}: over "
+            f"a learning rate of {rate:.2g} can undo the ring in {type(owner).__name__}: over "
             f"{self._length} steps its {name} needs about {self._rates[name]:.2g}. Give Adam "
             "parameter_groups(model, length=...), and use no scheduler or callback that sets one "
             "rate for all groups. To train with one learning rate, drop init='ring' and pass "

@@ -61,7 +61,7 @@ def test_one_learning_rate_is_told_once_with_the_way_out(make):
     model = make()
     ((step, message),) = warnings_by_step(model, torch.optim.Adam(model.parameters()))
     assert step == 0
-    assert "will undo the ring" in message and "example=" in message
+    assert "can undo the ring" in message and "example=" in message
 
 
 def test_a_learning_rate_that_rises_late_is_told_then():
