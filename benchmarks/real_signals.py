@@ -29,13 +29,22 @@ from torch_dagger_tasks.models import SequenceLearner
 UNITS, STEPS, FIRST_SEED = 128, 400, 101  # The pilots used seeds below 10.
 RATES = (0.01, 0.003, 0.03)
 SETS = ("MNIST-1D", "digits", "SwedishLeaf", "Adiac", "CricketX", "ETTh1")
+ALL_SETS = (*SETS, "ETTh1 uncentred")
 SMALL_SETS = ("MNIST-1D", "digits", "Adiac")  # for taking the init apart
 
 
+class CentredForecast(ForecastTask):
+    """Takes the mean of each window's past from all of it, since the series' level drifts."""
+
+    def encode(self, windows: Tensor) -> Any:
+        return super().encode(windows - windows[:, : self.window].mean(1, keepdim=True))
+
+
 def task_named(name: str, folder: Path, validation: float) -> SequenceTask:
-    if name == "ETTh1":  # the usual twelve, four and four months
+    if name.startswith("ETTh1"):  # the usual twelve, four and four months
         sizes = {"rows": 14400, "validation": 2880, "test": 2880}
-        return ForecastTask.from_file(folder / "ETTh1.csv", window=168, horizon=96, **sizes)
+        kind = CentredForecast if name == "ETTh1" else ForecastTask
+        return kind.from_file(folder / "ETTh1.csv", window=168, horizon=96, **sizes)
     if name == "digits":
         train, test = signals.spoken_digits(folder / "spoken_digits.zip")
     elif name == "MNIST-1D":
@@ -156,7 +165,7 @@ UNGATED_SETTINGS = {
 }
 ROWS = {
     "ours, Dale's law": Row(ours_under_dales_law),
-    "ours": Row(ours),
+    "ours": Row(ours, sets=ALL_SETS),
     "chrono LSTM": Row(partial(rival_lstm, chrono=True), RATES, GATED_SETTINGS),
     "stock LSTM": Row(partial(rival_lstm, chrono=False), RATES, GATED_SETTINGS),
     "orthogonal RNN": Row(
@@ -165,7 +174,7 @@ ROWS = {
         {"activation": ["modrelu", "tanh"]} | UNGATED_SETTINGS,
     ),
     "nnRNN": Row({"hidden_size": UNITS, "cell": "nnrnn"}, RATES, UNGATED_SETTINGS),
-    "linear": Row(linear, RATES, sets=("ETTh1",)),
+    "linear": Row(linear, RATES, sets=("ETTh1", "ETTh1 uncentred")),
     **{
         f"without {piece}": Row(partial(ours_without, piece), sets=SMALL_SETS)
         for piece in (
@@ -216,7 +225,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder with the series' files")
     parser.add_argument("output", type=Path)
     parser.add_argument("--rows", nargs="*", choices=ROWS, default=list(ROWS))
-    parser.add_argument("--sets", nargs="*", choices=SETS, default=SETS)
+    parser.add_argument("--sets", nargs="*", choices=ALL_SETS, default=ALL_SETS)
     parser.add_argument("--seeds", type=int, default=5)
     given = parser.parse_args()
     torch.set_num_threads(1)
@@ -228,9 +237,10 @@ def main() -> None:
     found = {file.stem: json.loads(file.read_text()) for file in sorted(cells.iterdir())}
     (given.output / "real-signals.json").write_text(json.dumps(found))
     print("Mean test accuracy, or squared error on ETTh1, ± half the range over the seeds\n")
-    print("| |", " | ".join(SETS), "|\n|---" + "|---" * len(SETS) + "|")
+    print("| |", " | ".join(ALL_SETS), "|\n|---" + "|---" * len(ALL_SETS) + "|")
     for row in ROWS:
-        print(f"| {row} |", " | ".join(summary(found.get(f"{row} on {x}")) for x in SETS), "|")
+        figures = [summary(found.get(f"{row} on {name}")) for name in ALL_SETS]
+        print(f"| {row} |", " | ".join(figures), "|")
 
 
 if __name__ == "__main__":
