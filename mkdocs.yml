@@ -5,6 +5,7 @@ exclude_docs: |
   __pycache__/
 theme:
   name: material
+  variant: classic
   font: false
   features: [navigation.sections, content.code.copy]
 markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, toc]
@@ -14,33 +15,39 @@ validation:
   anchors: warn
 nav:
   - Home: index.md
+  - install.md
+  - concepts.md
   - Tutorials:
       - tutorials/lstm.md
       - tutorials/motor-circuit.md
       - tutorials/lesions.md
-  - Guides:
-      - guides/init.md
+  - Training:
       - guides/training.md
+      - guides/ring.md
       - guides/constraints.md
+      - guides/comparing.md
+      - guides/tasks.md
+  - Amplifying:
+      - guides/init.md
       - guides/amplification.md
       - guides/contracting.md
-      - guides/motor-cortex.md
+      - guides/diagnostics.md
+      - guides/algorithm.md
+      - guides/baselines.md
+  - Neuroscience:
       - guides/connectomes.md
       - guides/rate-networks.md
+      - guides/motor-cortex.md
+      - guides/detection.md
       - guides/files.md
       - guides/command-line.md
-      - guides/diagnostics.md
-      - guides/tasks.md
-      - guides/comparing.md
-      - guides/detection.md
-      - guides/baselines.md
-      - guides/algorithm.md
   - Results:
+      - results/real-signals.md
       - results/stock-modules.md
       - results/inits.md
-      - results/motor-cortex.md
       - results/connectomes.md
       - results/shares.md
+      - results/motor-cortex.md
       - results/detection.md
       - results/amplification.md
       - results/contracting.md
