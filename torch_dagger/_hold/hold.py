@@ -11,6 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
+from .._rate import RateRNN
 from .._support.eager import is_eager
 from .._support.optimizer_steps import watch_steps
 from ..init._stored_weight import HOLD, StoredWeight
@@ -142,6 +143,10 @@ class Hold:
         elif self._runs_on_copies and not on_copies:
             restore_forward(owner, self._own_forward)
         self._runs_on_copies = on_copies
+        if isinstance(owner, RateRNN):
+            vars(owner).pop("_contracts", None)
+            if any(held.margin for held in self.weights.values()):
+                owner._contracts = True
         if not self.weights and not self.below:
             hide(owner)
             for handle in self._handles:

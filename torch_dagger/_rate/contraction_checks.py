@@ -8,8 +8,8 @@ import torch
 from torch import Tensor, nn
 
 from .._matrix.dynamics import DYNAMICS
+from .activations import ACTIVATIONS
 from .lean_loop import bookmark_draws, has_slope
-from .rate_model import ACTIVATIONS
 
 # Row sums in float32 are good to about a tenth of this.
 _LEAST_MARGIN = 1e-4

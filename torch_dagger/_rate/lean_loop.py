@@ -15,7 +15,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from .rate_model import ACTIVATIONS
+from .activations import ACTIVATIONS
 from .sparse_product import Graph, add_overlaps_, multiplier
 
 _SEGMENT_BYTES = 3 * 2**26  # the last segment is never recomputed, so a longer one saves time

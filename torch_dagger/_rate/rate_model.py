@@ -11,17 +11,12 @@ from torch import Tensor, nn
 from torch.nn.utils.rnn import PackedSequence
 
 from .._matrix.pathway import checked_units
-from .._support import choice, non_negative, positive, warn_caller, whole_number
+from .._support import non_negative, positive, warn_caller, whole_number
 from .._support.eager import is_eager
 from .._support.optimizer_steps import watch_steps
+from .activations import get_activation
+from .contraction_checks import check_activation, check_step_length
 
-ACTIVATIONS: dict[str, type[nn.Module]] = {
-    "tanh": nn.Tanh,
-    "relu": nn.ReLU,
-    "softplus": nn.Softplus,
-    "sigmoid": nn.Sigmoid,
-    "linear": nn.Identity,
-}
 _OVERFLOWED = (
     "the firing rates hold Inf or NaN, so unless the input does too the network is unstable; for "
     "raw synapse counts use dagger(matrix, dynamics='leaky').matrix, or normalize_rows=True"
@@ -40,6 +35,7 @@ class RateModel(nn.Module):
     noise: float = 0.0
     _given_taus: list[float] | None = None
     _checked_for_overflow = False
+    _contracts = False  # True for as long as the weights are kept contracting
 
     def __init__(
         self,
@@ -62,7 +58,7 @@ class RateModel(nn.Module):
             self.register_buffer("tau", torch.empty(self.hidden_size, device=device, dtype=dtype))
         else:
             self.tau = positive("tau", tau)
-        self.activation = _get_activation(activation)
+        self.activation = get_activation(activation)
         self.batch_first = batch_first
 
     @torch.no_grad()
@@ -188,6 +184,28 @@ class RateModel(nn.Module):
             warn_caller(_OVERFLOWED)
         self._checked_for_overflow = True
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        """A contracting network refuses later what its constructor would have refused."""
+        if name == "activation" and self._contracts:
+            check_activation(value, self.bias.new_empty(self.hidden_size))
+        elif name == "dt":
+            self._check_step(value, getattr(self, "tau", None))
+        elif name == "tau":
+            self._check_step(self.dt, value)
+        super().__setattr__(name, value)
+
+    def _check_step(self, dt: float, tau: Any) -> None:
+        if self._contracts and not isinstance(tau, nn.Parameter):  # A trained τ is held above dt.
+            check_step_length(dt, tau)
+
+    def _check_loaded_step(self, state_dict: Any, prefix: str) -> None:
+        if "tau" in self._buffers and prefix + "tau" in state_dict:
+            self._check_step(self.dt, state_dict[prefix + "tau"])
+
+    def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any) -> None:  # type: ignore[override]
+        self._check_loaded_step(state_dict, prefix)
+        super()._load_from_state_dict(state_dict, prefix, *args)
+
     def extra_repr(self) -> str:
         tau = "per unit" if isinstance(self.tau, Tensor) else f"{self.tau:g}"
         text = f"{self.input_size}, {self.hidden_size}, tau={tau}, dt={self.dt:g}"
@@ -231,9 +249,3 @@ def _one_tau_each(tau: Any, units: int) -> list[float]:
     if taus.dtype.kind not in "fiu" or not (np.isfinite(taus) & (taus > 0)).all():
         raise ValueError("every unit's tau must be a positive number")
     return taus.tolist()
-
-
-def _get_activation(activation: str | Callable[[Tensor], Tensor]) -> Callable[[Tensor], Tensor]:
-    if isinstance(activation, type):
-        raise TypeError(f"activation must be an instance: pass {activation.__name__}()")
-    return activation if callable(activation) else choice("activation", activation, ACTIVATIONS)()

@@ -110,7 +110,7 @@ class SparseRateRNN(RateModel):
         super().__init__(input_size, n, tau, dt, noise, activation, batch_first, device, dtype)
         self._additive, self.recompute = update == "additive", recompute
         if contracting:
-            self._margin = checked_margin(margin)
+            self._margin, self._contracts = checked_margin(margin), True
             check_step_length(self.dt, self._given_taus or self.tau)
             check_activation(self.activation, torch.empty(n, device=device, dtype=dtype))
             edges = contracting_synapses(edges, self._margin, normalize_rows)
@@ -332,8 +332,7 @@ class SparseRateRNN(RateModel):
             missing.extend(key for name, key in keys.items() if name not in entries)
         else:
             try:
-                if self._margin is not None and "tau" in self._buffers:
-                    check_step_length(self.dt, state_dict.get(prefix + "tau", self.tau))
+                self._check_loaded_step(state_dict, prefix)  # before the wiring is replaced
                 self._wiring = load_wiring(entries, like=self._wiring)
             except ValueError as error:
                 errors.append(f"cannot load the SparseRateRNN's state: {error}")

@@ -166,3 +166,21 @@ def test_weights_that_are_kept_have_to_contract_already():
     assert torch.equal(running(rnn), before)
     with pytest.raises(ValueError, match="reset_parameters"):
         dagger_module_(rnn)
+
+
+@pytest.mark.parametrize(("name", "value"), [("dt", 3.0), ("tau", 0.1), ("activation", nn.GELU())])
+def test_a_later_change_that_would_break_the_guarantee_is_refused(name, value):
+    rnn = copy.deepcopy(wrap(RATE))
+    before = rnn(X)
+    with pytest.raises(ValueError, match="contracting=True needs"):
+        setattr(rnn, name, value)
+    assert_close(rnn(X), before)
+    setattr(rnn.export(), name, value)
+
+
+def test_loaded_time_constants_are_checked():
+    rnn = wrap(partial(RATE, tau=torch.ones(N)))
+    before = rnn(X)
+    with pytest.raises(ValueError, match="no longer than any time constant"):
+        rnn.load_state_dict(wrap(partial(RATE, tau=torch.full((N,), 0.1), dt=0.1)).state_dict())
+    assert_close(rnn(X), before)

@@ -227,3 +227,12 @@ def test_an_edge_that_is_zero_now_cannot_close_a_loop_unseen():
     ratios, margin = dense_loop_ratios(torch.tensor([[0, 0], [5.0, 0]]), 1 - torch.eye(2))
     grown = projected(torch.tensor([[0, 1], [5.0, 0]]), ratios, 0.03)
     assert margin > 0.03 and grown[0, 1] * grown[1, 0] <= 0.97**2 + 1e-5 and grown[1, 0] == 5
+
+
+def test_a_later_step_or_activation_is_checked():
+    rnn = network()
+    rnn.dt, rnn.activation = 0.5, nn.ELU()
+    for name, value in ("dt", 3.0), ("tau", 0.1), ("activation", nn.GELU()):
+        with pytest.raises(ValueError, match="contracting=True needs"):
+            setattr(rnn, name, value)
+    assert (rnn.dt, rnn.tau, type(rnn.activation)) == (0.5, 1.0, nn.ELU)
