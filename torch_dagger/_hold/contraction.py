@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from .._matrix.torch_convert import is_distributed
-from .._rate.contraction import dense_loop_ratios, projected, scaling_factors
+from .._rate.contraction import dense_loop_ratios, projected, ratios_as, scaling_factors
 from .._rate.contraction_checks import checked_margin
 from .._support import warn_caller
 from ..init._cell import Cell
@@ -74,11 +74,13 @@ def supply_ratios(state: dict[str, Any], prefix: str, stored: StoredWeight, marg
     store = f"{prefix}pattern.{stored.path}"
     name = f"{prefix}module.{stored.path.removesuffix(stored.name)}{stored.key}"
     weight, mask, ratios = map(state.get, (name, f"{store}.mask", f"{store}.ratios"))
-    is_usable = ratios is not None and ratios.itemsize >= 4
-    if is_usable or weight is None or mask is None or weight.is_meta:
+    if ratios is not None and ratios.itemsize >= 4:
+        state[f"{store}.ratios"] = ratios_as(ratios, stored.tensor.dtype)
         return
+    if weight is None or mask is None or weight.is_meta or weight.shape != stored.tensor.shape:
+        return  # Torch names what is missing or does not fit.
     ratios, is_proved = _best_ratios(stored.oriented(weight), stored.oriented(mask), margin)
-    state[f"{store}.ratios"] = ratios
+    state[f"{store}.ratios"] = ratios_as(ratios, stored.tensor.dtype)
     if not is_proved:
         warn_caller(
             f"the loaded {stored.path} does not contract with margin={margin:g}, so its edges on "

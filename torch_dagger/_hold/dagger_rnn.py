@@ -10,6 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from .._matrix.dynamics import get_dynamics
+from .._rate.contraction import ratios_as
 from ..init._cell import Signal, Values
 from ..init._discovery import refuse_projection
 from ..init._fillable import check_weight
@@ -339,10 +340,8 @@ class DaggerRNN(PassThrough):
         before = [store.ratios for store in stores]
         super()._apply(*args, **kwargs)
         for store, ratios in zip(stores, before, strict=True):
-            if (
-                store.ratios.itemsize < 4
-            ):  # Half precision has neither their range nor their digits.
-                store.ratios = ratios.to(store.ratios.device)
+            if store.ratios.dtype != ratios.dtype:
+                store.ratios = ratios_as(ratios, store.ratios.dtype).to(store.ratios.device)
         return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:

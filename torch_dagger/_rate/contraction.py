@@ -40,14 +40,23 @@ def loop_ratios(
     ``edges`` must list every entry that may grow, even if it is zero now. The ratios are on the
     CPU, in ``dtype`` or in float32, whichever is wider.
     """
-    dtype = torch.promote_types(dtype, torch.float32)
     # No ratio is above 1 / magnitude, so with this floor none overflows.
-    least = torch.finfo(dtype).tiny
+    least = torch.finfo(torch.promote_types(dtype, torch.float32)).tiny
     floored = edges.with_weights(np.maximum(edges.magnitudes, least))
     proof = prove_contraction(floored, DYNAMICS["leaky"])
-    ratios = proof.ratios(receivers, senders).clip(least, torch.finfo(dtype).max)
+    ratios = proof.ratios(receivers, senders).clip(least)
     ratios[proof.component[receivers] != proof.component[senders]] = 0
-    return torch.from_numpy(ratios).to(dtype), 1 - float(proof.bounds.max())
+    return ratios_as(torch.from_numpy(ratios), dtype), 1 - float(proof.bounds.max())
+
+
+def ratios_as(ratios: Tensor, dtype: torch.dtype) -> Tensor:
+    """``ratios`` for weights of ``dtype``. Half precision has neither their range nor their digits.
+
+    None may become infinite: times a weight of zero that is NaN, which no limit would stop.
+    """
+    dtype = torch.promote_types(dtype, torch.float32)
+    limits = torch.finfo(dtype)
+    return torch.where(ratios > 0, ratios.to(dtype).clamp(limits.tiny, limits.max), 0)
 
 
 def dense_loop_ratios(weight: Tensor, mask: Tensor) -> tuple[Tensor, float]:

@@ -13,7 +13,7 @@ from .._matrix.pathway import checked_units, warn_of_unreached
 from .._support import warn_caller
 from .._support.eager import is_eager
 from .._support.optimizer_steps import watch_steps
-from .contraction import projected, scaling_factors
+from .contraction import projected, ratios_as, scaling_factors
 from .contraction_checks import check_activation, check_step_length, checked_margin
 from .euler import warn_if_step_is_unstable
 from .lean_loop import LeanLoop, TrainedActivation, has_slope, is_hooked
@@ -306,6 +306,8 @@ class SparseRateRNN(RateModel):
             return
         dtype = self._product_dtype
         wiring = {k: v.to(dtype) if v.is_floating_point() else v for k, v in self._wiring.items()}
+        if "ratios" in wiring:
+            wiring["ratios"] = ratios_as(self._wiring["ratios"], dtype)
         self._wiring = {name: tensor.to(self.bias.device) for name, tensor in wiring.items()}
         self._own_fingerprint, self._ranks_agree = fingerprint(wiring), False
         self._fingerprint = self.bias.new_tensor(self._own_fingerprint)

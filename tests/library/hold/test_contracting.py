@@ -184,3 +184,19 @@ def test_loaded_time_constants_are_checked():
     with pytest.raises(ValueError, match="no longer than any time constant"):
         rnn.load_state_dict(wrap(partial(RATE, tau=torch.full((N,), 0.1), dt=0.1)).state_dict())
     assert_close(rnn(X), before)
+
+
+@pytest.mark.parametrize("by_loading", [False, True])
+def test_a_proof_found_in_float64_still_holds_in_float32(by_loading):
+    free, rnn = wrap(contracting=False, mask=None).double(), wrap().double()
+    free.weight_hh_l0.data.tril_(-1)  # Edges at zero give the proof a huge range.
+    rnn.load_state_dict(free.state_dict())
+    if by_loading:
+        state, rnn = rnn.state_dict(), wrap()
+        rnn.load_state_dict(state)
+    assert radius(running(reward_a_runaway(rnn.float(), 5))) < 0.9701
+
+
+def test_a_state_dict_of_another_shape_gets_torchs_message():
+    with pytest.raises(RuntimeError, match="size mismatch"):
+        wrap().load_state_dict(DaggerRNN(nn.GRU(2, N)).state_dict())

@@ -236,3 +236,13 @@ def test_a_later_step_or_activation_is_checked():
         with pytest.raises(ValueError, match="contracting=True needs"):
             setattr(rnn, name, value)
     assert (rnn.dt, rnn.tau, type(rnn.activation)) == (0.5, 1.0, nn.ELU)
+
+
+def test_a_proof_found_in_float64_still_holds_in_float32():
+    options = {"matrix": [[0, 0.5], [0.5, 0]], "update": "additive", "dtype": torch.float64}
+    free, held = network(contracting=False, **options), network(**options)
+    free.strength.data = torch.tensor([0.0, 5.0]).double()  # The zero gives the proof a huge range.
+    held.load_state_dict(free.state_dict())
+    held.float().strength.data += 1
+    assert radius(held) <= 0.97 + 1e-5
+    assert radius(train(held, steps=3)) <= 0.97 + 1e-5
