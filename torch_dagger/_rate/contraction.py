@@ -79,6 +79,15 @@ def scaling_factors(weights: Tensor, ratios: Tensor, margin: float, rows: Rows =
     return torch.where(ratios > 0, rows.spread(factors), 1)
 
 
+def shrinkage(factors: Tensor, dtype: torch.dtype) -> float:
+    """The largest share that ``factors`` take off a weight, or 0 if rounding explains it.
+
+    ``dtype`` is that of the parameters. This waits for the device.
+    """
+    share = 1 - float(factors.min()) if factors.numel() else 0.0
+    return share if share > max(1e-3, 4 * torch.finfo(dtype).eps) else 0.0
+
+
 @torch.no_grad()
 def projected(weights: Tensor, ratios: Tensor, margin: float, rows: Rows = DENSE) -> Tensor:
     """About the nearest weights with no row overloaded. No magnitude grows, and no sign flips.

@@ -13,7 +13,7 @@ from .._matrix.pathway import checked_units, warn_of_unreached
 from .._support import warn_caller
 from .._support.eager import is_eager
 from .._support.optimizer_steps import watch_steps
-from .contraction import projected, ratios_as, scaling_factors
+from .contraction import projected, ratios_as, scaling_factors, shrinkage
 from .contraction_checks import check_activation, check_step_length, checked_margin
 from .euler import warn_if_step_is_unstable
 from .lean_loop import LeanLoop, TrainedActivation, has_slope, is_hooked
@@ -79,7 +79,7 @@ class SparseRateRNN(RateModel):
     # Older pickles lack these.
     _additive = _ranks_agree = _has_slope = False
     _probed: tuple | None = None
-    _margin: float | None = None  # if it is contracting
+    _margin: Any = None  # a number, if it is contracting
 
     def __init__(
         self,
@@ -186,38 +186,50 @@ class SparseRateRNN(RateModel):
 
     def _after_step(self, optimizer: torch.optim.Optimizer, stepped: set[int]) -> None:
         super()._after_step(optimizer, stepped)
-        synapses = self._parameters.get("strength" if self._additive else "log_scale")
-        if self._margin is not None and id(synapses) in stepped:
+        if self._can_be_projected and id(self._synapses) in stepped:
             self._project(self._margin)
+
+    @property
+    def _synapses(self) -> Any:
+        return self._parameters.get("strength" if self._additive else "log_scale")
+
+    @property
+    def _can_be_projected(self) -> bool:
+        """A shard or a parametrised tensor cannot, and is scaled back at each call instead."""
+        is_plain = type(self._synapses) is nn.Parameter and not self._synapses.is_meta
+        return self._contracts and is_plain
 
     @torch.no_grad()
     def _project(self, margin: float) -> None:
         if self._additive and "pairs" not in self._wiring:
             ratios, rows = self._wiring["ratios"], rows_of(self._wiring)
             self.strength.data.copy_(projected(self.strength, ratios, margin, rows))
-            return
+        else:  # Steps are relative or shared here, so the nearest weights are a scaled row's.
+            self._scale_back(margin)
+
+    @torch.no_grad()
+    def _scale_back(self, margin: float) -> None:
+        """Store the weights that run."""
         factors = self._scaling_factors(self._stored_weights(), margin)
         if self._additive:
             self.strength.data.mul_(factors)
-        else:  # Steps are relative here, so the nearest weights are those of a scaled row.
+        else:
             log_scale = self.log_scale.data.clamp_(-_MAX_LOG_SCALE, _MAX_LOG_SCALE)
             log_scale.add_(factors.log_()).clamp_(min=-_MAX_LOG_SCALE)
 
     @torch.no_grad()
+    def _overload(self, margin: float) -> float:
+        """The largest share by which a weight that runs is below the one that is stored."""
+        return shrinkage(self._scaling_factors(self._stored_weights(), margin), self.bias.dtype)
+
+    @torch.no_grad()
     def _hold_loaded_weights(self, margin: float) -> None:
         """The state dict holds no ratios. Those of its initial weights fit, if it was held."""
-
-        def overload() -> float:
-            factors = self._scaling_factors(self._stored_weights(), margin)
-            return 1 - float(factors.min()) if len(factors) else 0.0
-
-        # Narrow parameters are rounded after their projection.
-        tolerance = max(1e-3, 4 * torch.finfo(self.bias.dtype).eps)
-        if overload() <= tolerance:
+        if not self._overload(margin):
             return
         self._take_ratios(self._stored_weights())
         self._place_wiring()
-        if (share := overload()) > tolerance:
+        if share := self._overload(margin):
             self._project(margin)
             warn_caller(
                 f"the loaded synapses do not contract with margin={margin:g}, so those on loops "
@@ -322,6 +334,8 @@ class SparseRateRNN(RateModel):
         return self
 
     def _save_to_state_dict(self, destination: Any, prefix: str, keep_vars: bool) -> None:
+        if self._can_be_projected and is_eager() and self._overload(self._margin):
+            self._scale_back(self._margin)  # after updates by hand, which nothing has projected
         super()._save_to_state_dict(destination, prefix, keep_vars)
         destination.update({prefix + name: entry for name, entry in stored(self._wiring).items()})
         destination[prefix + "format_version"] = torch.tensor(VERSION, device="cpu")
@@ -343,7 +357,7 @@ class SparseRateRNN(RateModel):
                 self._take_ratios(self._wiring["initial_weights"])
         super()._load_from_state_dict(state_dict, prefix, *args)
         self._place_wiring()
-        if self._margin is not None and not self.bias.is_meta:
+        if self._can_be_projected:
             self._hold_loaded_weights(self._margin)
 
     def extra_repr(self) -> str:

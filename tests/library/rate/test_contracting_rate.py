@@ -246,3 +246,14 @@ def test_a_proof_found_in_float64_still_holds_in_float32():
     held.float().strength.data += 1
     assert radius(held) <= 0.97 + 1e-5
     assert radius(train(held, steps=3)) <= 0.97 + 1e-5
+
+
+@pytest.mark.parametrize("options", KINDS, ids=str)
+def test_what_is_saved_after_updates_by_hand_is_what_ran(options):
+    rnn = network(**options)
+    synapses = rnn.strength if options["update"] == "additive" else rnn.log_scale
+    synapses.data += torch.rand_like(synapses)
+    ran = rnn.edge_weights()
+    for other in network(**options), network(**options, contracting=False), rnn:
+        other.load_state_dict(rnn.state_dict())
+        torch.testing.assert_close(other.edge_weights(), ran)
