@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from .._matrix.torch_convert import is_distributed
-from .._rate.contraction import dense_loop_ratios, projected, ratios_as, scaling_factors
+from .._rate.contraction import dense_loop_ratios, projected, ratios_as, scaling_factors, shrinkage
 from .._rate.contraction_checks import checked_margin
 from .._support import warn_caller
 from ..init._cell import Cell
@@ -37,6 +37,11 @@ class Contraction(NamedTuple):
         """A cheaper way back, for calls at which nothing is known to have changed."""
         rows = self._rows(weight.data)
         rows.mul_(scaling_factors(rows, self.ratios.to(weight.device), self.margin))
+
+    def shrinks(self, weight: Tensor) -> bool:
+        """Whether ``weight`` is past the limit by more than rounding. This waits for the device."""
+        rows, ratios = self._rows(weight.detach()), self.ratios.to(weight.device)
+        return bool(shrinkage(scaling_factors(rows, ratios, self.margin), weight.dtype))
 
     def _nearest(self, weight: Tensor) -> Tensor:
         return self._rows(projected(self._rows(weight), self.ratios.to(weight.device), self.margin))
@@ -82,9 +87,10 @@ def supply_ratios(state: dict[str, Any], prefix: str, stored: StoredWeight, marg
     ratios, is_proved = _best_ratios(stored.oriented(weight), stored.oriented(mask), margin)
     state[f"{store}.ratios"] = ratios_as(ratios, stored.tensor.dtype)
     if not is_proved:
+        state[name] = Contraction(ratios, margin, stored.transposed).projected(weight.detach())
         warn_caller(
             f"the loaded {stored.path} does not contract with margin={margin:g}, so its edges on "
-            "loops will be shrunk; to keep them, pass contracting=False"
+            "loops were shrunk; to keep them, pass contracting=False"
         )
 
 

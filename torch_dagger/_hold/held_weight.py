@@ -25,6 +25,12 @@ _OVERWRITTEN = (
     "constrain_, or DaggerRNN with initialize=False. If the change is to be undone, as weight "
     "noise is, pass project=False. If it comes from a learning rule of your own, all is well"
 )
+_SHRUNK = (
+    "a contracting weight was loaded or changed, and does not fit the proof and the margin={:g} "
+    "that it is held to, so its edges on loops are shrunk. To keep such weights, put them in the "
+    "module first, and then call DaggerRNN with initialize=False and the margin that they were "
+    "made with. If they come from a learning rule of your own, all is well"
+)
 _AVERAGED = (
     "{} keeps an average in the parameters, which the projection after each step spoils; pass "
     "project=False to constrain_ or DaggerRNN"
@@ -176,10 +182,14 @@ class HeldWeight:
 
     def _tell_if_off(self, weight: Tensor, pattern: Pattern) -> None:
         """This waits for the device, so it is for changes that training never makes."""
-        if self.project and _OVERWRITTEN not in self._told and pattern.excess(weight).any():
+        if not self.project or self._told & {_OVERWRITTEN, _SHRUNK}:
+            return
+        if pattern.excess(weight).any():
             self._tell(_OVERWRITTEN)
+        elif (contraction := self.contraction) and contraction.shrinks(weight):
+            self._tell(_SHRUNK, contraction.margin)
 
-    def _tell(self, message: str, *details: str) -> None:
+    def _tell(self, message: str, *details: object) -> None:
         if message not in self._told:
             warn_caller(message.format(*details))
             self._told.add(message)

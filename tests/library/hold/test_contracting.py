@@ -95,7 +95,7 @@ def test_a_transposed_weight_is_held_along_its_columns():
     assert 0.5 < radius(rnn.weight_hh_l0) < 0.9701
 
 
-@pytest.mark.filterwarnings("ignore:a weight was changed")
+@pytest.mark.filterwarnings("ignore:a weight was changed", "ignore:a contracting weight")
 def test_no_write_and_no_functional_call_gets_round_it():
     rnn = wrap()
     rnn(X)
@@ -131,8 +131,9 @@ def test_a_state_dict_without_a_proof_loads_and_is_told_if_it_has_to_shrink():
     small.weight_hh_l0.data *= 0.9 / radius(small.weight_hh_l0)
     rnn.load_state_dict(small.state_dict())
     assert torch.equal(running(rnn), running(small))
-    with pytest.warns(UserWarning, match="will be shrunk"):
+    with pytest.warns(UserWarning, match="were shrunk"):
         rnn.load_state_dict(large.state_dict())
+    assert radius(large.weight_hh_l0) > 1
     assert radius(running(rnn)) < 0.9701
 
 
@@ -200,3 +201,18 @@ def test_a_proof_found_in_float64_still_holds_in_float32(by_loading):
 def test_a_state_dict_of_another_shape_gets_torchs_message():
     with pytest.raises(RuntimeError, match="size mismatch"):
         wrap().load_state_dict(DaggerRNN(nn.GRU(2, N)).state_dict())
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda rnn: rnn.module.load_state_dict(wrap(beta=5).export().state_dict()),
+        lambda rnn: rnn.load_state_dict(wrap(margin=0.001).state_dict()),
+        lambda rnn: dagger_(rnn.weight_hh_l0, 5, contracting=True),
+    ],
+)
+def test_weights_that_do_not_fit_the_proof_are_not_shrunk_in_silence(change):
+    change(rnn := wrap())
+    with pytest.warns(UserWarning, match="edges on loops are shrunk"):
+        rnn(X)
+    assert radius(running(rnn)) < 0.9701
