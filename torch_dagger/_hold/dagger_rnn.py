@@ -284,8 +284,11 @@ class DaggerRNN(PassThrough):
     def _load_from_state_dict(
         self, state_dict: Any, prefix: str, *args: Any, **kwargs: Any
     ) -> None:
-        for held in self._held if self._contracting else ():
-            supply_ratios(state_dict, prefix, self._stored(held), self._margin)
+        for held in self._held:
+            if self._contracting:
+                supply_ratios(state_dict, prefix, self._stored(held), self._margin)
+            else:
+                state_dict.pop(f"{prefix}pattern.{held.name}.ratios", None)
         super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
 
     def _init_options(self, **of_one_weight: Any) -> Options:

@@ -216,3 +216,11 @@ def test_weights_that_do_not_fit_the_proof_are_not_shrunk_in_silence(change):
     with pytest.warns(UserWarning, match="edges on loops are shrunk"):
         rnn(X)
     assert radius(running(rnn)) < 0.9701
+
+
+def test_a_wrapper_that_does_not_contract_loads_the_state_of_one_that_does():
+    rnn, free = reward_a_runaway(wrap(), 3), wrap(contracting=False)
+    state = rnn.state_dict()
+    free.load_state_dict(state)
+    assert_close(free(X), rnn(X))
+    assert state.keys() == rnn.state_dict().keys()
