@@ -67,6 +67,11 @@ def constrain_(
     found = []
     for stored, *given in select(module, weights, mask=mask, signs=signs, transposed=transposed):
         _refuse_inside_wrapper(stored)
+        if stored.held and stored.held.margin:
+            raise ValueError(
+                f"a DaggerRNN keeps {stored.path} contracting, which a new pattern would end; give "
+                "the mask and signs to the DaggerRNN, or use its export()"
+            )
         with stored.naming():
             found.append((stored, *_conformed(stored, *map(stored.oriented, given), hold=hold)))
     for stored, values, pattern in found:

@@ -10,7 +10,7 @@ from torch import nn
 from torch.func import functional_call
 from torch.testing import assert_close
 
-from torch_dagger import DaggerRNN, RateRNN, dagger, dagger_init_
+from torch_dagger import DaggerRNN, RateRNN, constrain_, dagger, dagger_init_
 from torch_dagger.init import dagger_, dagger_module_, dagger_path_
 from torch_dagger_tasks.models import ElmanRNN
 
@@ -224,3 +224,10 @@ def test_a_wrapper_that_does_not_contract_loads_the_state_of_one_that_does():
     free.load_state_dict(state)
     assert_close(free(X), rnn(X))
     assert state.keys() == rnn.state_dict().keys()
+
+
+def test_a_new_pattern_on_the_inner_module_cannot_end_the_guarantee():
+    rnn = wrap()
+    with pytest.raises(ValueError, match="keeps weight_hh_l0 contracting"):
+        constrain_(rnn.module)
+    assert radius(reward_a_runaway(rnn, 5).weight_hh_l0) < 0.9701
