@@ -310,7 +310,8 @@ class DaggerRNN(PassThrough):
         for held in self._held:
             for place in held.places:
                 attach(StoredWeight(self.module, place), self._settings(held))
-            if (stored := self._stored(held)).tensor is not None and not stored.tensor.is_meta:
+            stored = self._stored(held)
+            if self._initialize and stored.tensor is not None and not stored.tensor.is_meta:
                 watch_ring(stored, self._init_options(), _signal(held))
 
     def _call(self, args: Any, kwargs: Any, overridden: bool) -> Any:

@@ -3,6 +3,7 @@
 import weakref
 from typing import Any
 
+import torch
 from torch import Tensor, nn
 from torch.nn.utils.rnn import PackedSequence
 from torch.optim import Optimizer
@@ -13,7 +14,7 @@ from .._support.optimizer_steps import watch_steps
 from ._cell import Cell, Signal
 from ._options import Options
 from ._ring_rates import learning_rates, roles
-from ._signals import warn_of_raw_units
+from ._signals import takes_sequences, warn_of_raw_units
 from ._stored_weight import StoredWeight
 
 _HARMLESS_FACTOR = 8  # times the learning rate that parameter_groups gives
@@ -22,7 +23,7 @@ _WATCHES: "weakref.WeakKeyDictionary[nn.Module, dict[str, RingWatch]]" = weakref
 
 
 class RingWatch:
-    """Looks at every optimiser step on one ring's cell, and at the inputs of one call."""
+    """Looks at every optimiser step on one ring's cell, and at the inputs of one sequence."""
 
     def __init__(self, stored: StoredWeight, length: int, signal: Signal | None) -> None:
         cell = Cell.around(stored, signal)
@@ -43,7 +44,7 @@ class RingWatch:
             return
         if self._inputs_are_due:
             self._inputs_are_due = False
-            _LookAtInputs(owner)
+            _LookAtInputs(owner, self._length)
         for group in optimizer.param_groups:
             rate = group.get("lr")
             if rate is None or not getattr(rate, "is_cpu", True):  # To read it would be to wait.
@@ -68,16 +69,24 @@ class RingWatch:
 
 
 class _LookAtInputs:
-    """A hook for one call. It is added once training runs, so that nothing stays in the module."""
+    """A hook for one sequence. It is added once training runs, so nothing stays in the module."""
 
-    def __init__(self, owner: nn.Module) -> None:
+    def __init__(self, owner: nn.Module, length: int) -> None:
         self._handle = owner.register_forward_pre_hook(self)
+        self._calls = 1 if takes_sequences(owner) else length  # One step does not show the spread.
+        self._rows: list[Tensor] = []
 
     def __call__(self, owner: nn.Module, args: tuple) -> None:
-        if is_eager():
+        if not is_eager():
+            return
+        if args and isinstance(args[0], Tensor | PackedSequence) and is_eager(args[0].data):
+            inputs = args[0].data.detach()
+            self._rows.append(inputs.reshape(-1, inputs.shape[-1]).to(torch.float32, copy=True))
+        self._calls -= 1
+        if not self._calls:
             self._handle.remove()
-            if args and isinstance(args[0], Tensor | PackedSequence) and is_eager(args[0].data):
-                warn_of_raw_units(args[0].data.reshape(-1, args[0].data.shape[-1]).float())
+            if self._rows:
+                warn_of_raw_units(torch.cat([rows.cpu() for rows in self._rows]))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copy made before that call gets a hook that returns the arguments as they are.

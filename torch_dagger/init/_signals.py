@@ -70,6 +70,11 @@ def warn_of_raw_units(rows: Tensor) -> None:
     )
 
 
+def takes_sequences(owner: nn.Module) -> bool:
+    """False for a cell, which is called once for each step."""
+    return not isinstance(owner, nn.RNNCellBase) and hasattr(owner, "batch_first")
+
+
 def _as_batch(example: Any, weight: Any) -> Batch:
     if isinstance(example, np.ndarray):
         example = torch.from_numpy(example.copy())
@@ -146,8 +151,8 @@ def _steps(owner: nn.Module, calls: list[Batch]) -> int:
     first = calls[0]
     if isinstance(first, PackedSequence):
         steps = len(first.batch_sizes)
-    elif isinstance(owner, nn.RNNCellBase) or not hasattr(owner, "batch_first"):
-        steps = len(calls)  # A cell is called once for each step.
+    elif not takes_sequences(owner):
+        steps = len(calls)
     else:
         steps = (
             first.shape[1 if first.ndim == 3 and owner.batch_first else 0] if first.ndim > 1 else 1

@@ -110,3 +110,24 @@ def test_an_example_gives_the_length_and_scales_the_inputs_and_their_learning_ra
     assert_close(scaled[0](unit), plain[0](2 * unit))
     rates = [[group["lr"] for group in grouped(model).param_groups] for model in (plain, scaled)]
     assert rates[1] == pytest.approx([2 * rates[0][0], *rates[0][1:]])
+
+
+def test_a_ring_is_still_watched_in_a_wrapper_that_keeps_its_weights():
+    model = build(dagger_module_)
+    model[0] = DaggerRNN(model[0], initialize=False)
+    ((_, message),) = warnings_by_step(model, torch.optim.Adam(model.parameters()))
+    assert "can undo the ring" in message
+
+
+@pytest.mark.parametrize(("scale", "count"), [(1, 0), (100, 1)])
+def test_a_cells_inputs_are_judged_over_a_whole_sequence(scale, count):
+    torch.manual_seed(0)
+    cell = DaggerRNN(nn.GRUCell(3, N), init="ring", length=T)
+    optimiser = grouped(nn.ModuleList([cell, nn.Linear(N, 2)]))
+    inputs = scale * torch.cat([X[:1] / 1e4, X[1:]])  # Every trial starts at rest.
+    optimiser.step()
+    with warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always")
+        for step in inputs:
+            cell(step)
+    assert len(told) == count and all("a channel" in str(each.message) for each in told)
