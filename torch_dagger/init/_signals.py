@@ -109,7 +109,11 @@ def _trace(model: nn.Module, owners: Any, example: Batch) -> tuple[nn.Module, li
         for owner in owners:
             stack.enter_context(owner.register_forward_pre_hook(record, with_kwargs=True))
         for buffer in model.buffers():  # such as the running mean of a batch norm
-            stack.callback(buffer.data.copy_, buffer.clone())
+            if not nn.parameter.is_lazy(buffer):
+                stack.callback(buffer.data.copy_, buffer.clone())
+        for part in model.modules():
+            for attributes in vars(part), part._buffers:
+                stack.callback(_forget_states, attributes, dict(attributes))
         try:
             model(example)
         except (RuntimeError, TypeError, IndexError, AttributeError) as error:
@@ -123,6 +127,16 @@ def _trace(model: nn.Module, owners: Any, example: Batch) -> tuple[nn.Module, li
             "alone, with a batch of its inputs"
         )
     return next(iter(calls.items()))
+
+
+def _forget_states(attributes: dict[str, Any], before: dict[str, Any]) -> None:
+    """Undo what a module keeps from call to call, such as its last hidden state."""
+    for name, value in list(attributes.items()):
+        if isinstance(value, Tensor | tuple):
+            if name in before:
+                attributes[name] = before[name]
+            else:
+                del attributes[name]
 
 
 def _rows(calls: list[Batch], stored: StoredWeight) -> Tensor:

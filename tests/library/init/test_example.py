@@ -252,3 +252,18 @@ def test_plain_adam_learns_what_came_first_under_dales_law():
         nn.functional.cross_entropy(outputs, labels).backward()
         optimiser.step()
     assert (outputs.argmax(1) == labels).float().mean() > 0.9
+
+
+def test_a_model_that_carries_its_state_does_not_keep_the_examples():
+    class Stream(nn.Module):
+        def __init__(self):
+            super().__init__()
+            self.norm, self.rnn, self.state = nn.LazyBatchNorm1d(), nn.LSTM(3, 8), None
+
+        def forward(self, inputs):
+            self.outputs, self.state = self.rnn(self.norm(inputs.mT).mT, self.state)
+            return self.outputs
+
+    model = dagger_module_(Stream(), example=torch.randn(10, 4, 3))
+    assert model.state is None and not hasattr(model, "outputs")
+    assert model(torch.randn(10, 2, 3)).shape == (10, 2, 8)
