@@ -186,20 +186,21 @@ class RateModel(nn.Module):
 
     def __setattr__(self, name: str, value: Any) -> None:
         """A contracting network refuses later what its constructor would have refused."""
-        if name == "activation" and self._contracts:
-            check_activation(value, self.bias.new_empty(self.hidden_size))
-        elif name == "dt":
-            self._check_step(value, getattr(self, "tau", None))
-        elif name == "tau":
-            self._check_step(self.dt, value)
+        if self._contracts:
+            if name == "activation":
+                check_activation(value, self.bias.new_empty(self.hidden_size))
+            elif name == "dt":
+                self._check_step(value, self.tau)
+            elif name == "tau":
+                self._check_step(self.dt, value)
         super().__setattr__(name, value)
 
     def _check_step(self, dt: float, tau: Any) -> None:
-        if self._contracts and not isinstance(tau, nn.Parameter):  # A trained τ is held above dt.
+        if not isinstance(tau, nn.Parameter):  # A trained τ is held above dt.
             check_step_length(dt, tau)
 
     def _check_loaded_step(self, state_dict: Any, prefix: str) -> None:
-        if "tau" in self._buffers and prefix + "tau" in state_dict:
+        if self._contracts and "tau" in self._buffers and prefix + "tau" in state_dict:
             self._check_step(self.dt, state_dict[prefix + "tau"])
 
     def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any) -> None:  # type: ignore[override]
