@@ -47,7 +47,11 @@ def scored(
 ) -> tuple[Tensor, Tensor]:
     """The outputs and targets that count. Their length is the weight of their batch in a mean."""
     _check_shapes(objective, outputs, targets)
-    if lengths is None or outputs.ndim < 3:
+    if outputs.ndim < 3:
+        return outputs, targets
+    if lengths is None:
+        if _is_torchs(objective):  # Its cross-entropy would take the steps for the classes.
+            return outputs.flatten(0, 1), targets.flatten(0, 1)
         return outputs, targets
     real = (
         torch.arange(outputs.shape[1], device=outputs.device) < lengths.to(outputs.device)[:, None]
@@ -92,18 +96,35 @@ def counted(objective: Objective | Loss, classes: Tensor) -> Tensor:
     return torch.where(answers.any(), answers, last)
 
 
+def _is_torchs(objective: Objective | Loss) -> bool:
+    return str(getattr(objective, "__module__", "")).startswith("torch.nn.")
+
+
 def _check_shapes(objective: Objective | Loss, outputs: Tensor, targets: Tensor) -> None:
-    if callable(objective):
+    is_one_output = outputs.shape[-1:] == (1,)
+    if _is_torchs(objective):
+        has_classes = not (targets.is_floating_point() or is_one_output)
+        wanted = (
+            outputs.shape[:-1] if has_classes and targets.ndim < outputs.ndim else outputs.shape
+        )
+        fits = targets.shape == wanted
+    elif callable(objective):
         # A loss may read its outputs in any way, but a column against a row is always a slip.
         fits = not (targets.is_floating_point() and (*targets.shape, 1) == outputs.shape)
         wanted = outputs.shape
     else:
         has_values = METRICS[objective] == "mse" or targets.is_floating_point()
-        if has_values and METRICS[objective] != "mse" and targets.shape == outputs.shape[:-1]:
-            raise ValueError(
-                f"{objective!r} needs classes as whole numbers, got {targets.dtype}; convert them "
-                "with .long(), or use 'regress' or 'track'"
-            )
+        if has_values and METRICS[objective] != "mse":
+            if is_one_output:
+                raise ValueError(
+                    f"{objective!r} needs an output for each class, and the readout has one; give "
+                    "it two, or use nn.BCEWithLogitsLoss() as the objective"
+                )
+            if targets.shape == outputs.shape[:-1]:
+                raise ValueError(
+                    f"{objective!r} needs classes as whole numbers, got {targets.dtype}; convert "
+                    "them with .long(), or use 'regress' or 'track'"
+                )
         wanted = outputs.shape if has_values else outputs.shape[:-1]
         fits = targets.shape == wanted
     if not fits:

@@ -6,13 +6,20 @@ from typing import Any, Literal
 import torch
 from torch import Tensor, nn
 from torch.optim import Optimizer
-from torch.optim.lr_scheduler import ReduceLROnPlateau
+from torch.optim.lr_scheduler import LRScheduler, ReduceLROnPlateau
 
 from .._module import TaskModule
 from ..data import _objectives
 from ..data._objectives import Loss, Objective
 from ._nnrnn import NonNormalRNN
-from ._states import final_states, looks_ahead, states_of, takes_batch_first, unpadded_states
+from ._states import (
+    check_takes_sequences,
+    final_states,
+    looks_ahead,
+    states_of,
+    takes_batch_first,
+    unpadded_states,
+)
 
 FORMAT_KEY, FORMAT_VERSION = "torch_dagger_tasks_version", 1
 OPTIMIZER_KEY = "torch_dagger_tasks_optimizer"
@@ -63,7 +70,7 @@ class SequenceLearner(TaskModule):
         objective: Objective | Loss,
         *,
         optimizer: Callable[[Iterable], Optimizer] = torch.optim.Adam,
-        scheduler: Callable[[Optimizer], Any] | None = None,
+        scheduler: Callable[[Optimizer], LRScheduler] | None = None,
         interval: Literal["step", "epoch"] = "step",
         penalty: Callable[[Any], Tensor] | None = None,
         batch_first: bool | None = None,
@@ -74,6 +81,7 @@ class SequenceLearner(TaskModule):
         for name, part in ("network", network), ("readout", readout):
             if not isinstance(part, nn.Module):
                 raise TypeError(f"{name} must be a torch module, got {part!r}")
+        check_takes_sequences(network)
         if not callable(optimizer) or not (scheduler is None or callable(scheduler)):
             raise TypeError(
                 "optimizer and scheduler must be functions that make one, such as "
@@ -187,7 +195,15 @@ class SequenceLearner(TaskModule):
     def _scored(
         self, batch: Sequence[Tensor], objective: Objective | Loss
     ) -> tuple[Tensor, Tensor]:
-        return _objectives.scored(objective, self._outputs_for(batch), *batch[1:])
+        outputs, (inputs, targets, *lengths) = self._outputs_for(batch), batch
+        has_one_for_each_step = targets.shape == inputs.shape[:2] and inputs.shape[1] > 1
+        if has_one_for_each_step and outputs.shape[1:] == (1,):
+            raise ValueError(
+                "there is a target for each step, and one output for the whole sequence; to score "
+                f"every step, the targets must have shape {(*targets.shape, 1)}, and the objective "
+                "must be 'track' or your own"
+            )
+        return _objectives.scored(objective, outputs, targets, *lengths)
 
     def _log_scores(self, split: str, batch: Sequence[Tensor]) -> None:
         scored, name = self._scored(batch, self.objective), _objectives.metric_name(self.objective)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from inspect import Parameter, signature
 from typing import Any
 
 import torch
@@ -10,10 +11,15 @@ from torch.nn.utils.rnn import pack_padded_sequence, pad_packed_sequence, pad_se
 
 from torch_dagger import DaggerRNN
 
+_NO_CELLS = (
+    "a network is given whole sequences and nothing else; put a cell of your own in a module whose "
+    "forward(inputs) loops over time and stacks the states"
+)
+
 
 def states_of(network: nn.Module, inputs: Tensor, batch_first: bool) -> Tensor:
     """From inputs shaped (batch, time, ...) to states shaped (batch, time, units)."""
-    if isinstance(_unwrapped(network), nn.RNNCellBase):
+    if _is_cell(network):
         state, states = None, []
         for step in inputs.unbind(1):
             state = network(step, state)
@@ -58,27 +64,52 @@ def final_states(network: nn.Module, states: Tensor, lengths: Tensor | None) -> 
     return torch.cat([last[:, :half], states[:, 0, half:]], 1)
 
 
+def check_takes_sequences(network: nn.Module) -> None:
+    arguments = _positional_arguments(network)
+    if len(arguments) > 1 and arguments[1].default is Parameter.empty and not _is_cell(network):
+        raise TypeError(f"{type(network).__name__} needs {arguments[1].name!r}, but {_NO_CELLS}")
+
+
 def takes_batch_first(network: nn.Module, inputs: Tensor) -> bool:
-    """Tell a module's layout by trial: in the right one, two copies of a batch get equal states."""
-
-    def keeps_copies_apart(batch_first: bool) -> bool:
-        with _undisturbed(network):
-            states = states_of(network, torch.cat([inputs, inputs]), batch_first)
-        return _close(*states.chunk(2))
-
-    # A module that draws noise passes in neither.
-    return keeps_copies_apart(True) or not keeps_copies_apart(False)
+    """Tell a module's layout by trial: in the right one, no example affects another."""
+    if _is_cell(network):
+        return True
+    pair = torch.cat([inputs, inputs])
+    if _spreads(network, pair, True, axis=0):
+        # A module that draws noise, or keeps its state between calls, seems to mix them in both.
+        return _spreads(network, pair, False, axis=0)
+    takes_state = len(_positional_arguments(network)) > 1
+    if takes_state and inputs.shape[1] > 1 and not _spreads(network, inputs, True, axis=1):
+        raise ValueError(
+            f"{type(network).__name__} carries nothing from one step to the next, as if it were a "
+            f"cell, but {_NO_CELLS}. If it is meant so, pass batch_first="
+        )
+    return True
 
 
 def looks_ahead(network: nn.Module, inputs: Tensor, batch_first: bool) -> bool:
     """Whether a state depends on later inputs, and so would depend on padding."""
     if isinstance(_unwrapped(network), nn.RNNBase):
         return bool(network.bidirectional)
-    half = max(inputs.shape[1] // 2, 1)
-    with _undisturbed(network):
-        whole = states_of(network, inputs, batch_first)
-    with _undisturbed(network):
-        return not _close(whole[:, :half], states_of(network, inputs[:, :half], batch_first))
+    return _spreads(network, inputs, batch_first, axis=1, backwards=True)
+
+
+def _spreads(
+    network: nn.Module, inputs: Tensor, batch_first: bool, *, axis: int, backwards: bool = False
+) -> bool:
+    """Whether other inputs in the first half of ``axis`` change the states in the second half.
+
+    Both calls have one shape and so round alike, which spares a tolerance for each precision.
+    """
+    source, target = (1, 0) if backwards else (0, 1)
+    changed = inputs.clone()
+    half = changed.tensor_split(2, axis)[source]
+    half.copy_(half == 0)  # Another value everywhere, which is also valid as a token.
+    found = []
+    for given in inputs, changed:
+        with _undisturbed(network):
+            found.append(states_of(network, given, batch_first).tensor_split(2, axis)[target])
+    return not torch.equal(found[0].nan_to_num(), found[1].nan_to_num())
 
 
 @contextmanager
@@ -100,9 +131,16 @@ def _undisturbed(network: nn.Module) -> Iterator[None]:
         yield
 
 
-def _close(first: Tensor, second: Tensor) -> bool:
-    tolerance = 100 * torch.finfo(first.dtype).eps * first.abs().max()
-    return not ((first - second).abs() > tolerance).any()
+def _positional_arguments(network: nn.Module) -> list[Parameter]:
+    try:
+        arguments = signature(_unwrapped(network).forward).parameters.values()
+    except ValueError:  # A traced module has no signature.
+        return []
+    return [each for each in arguments if each.kind is Parameter.POSITIONAL_OR_KEYWORD]
+
+
+def _is_cell(network: nn.Module) -> bool:
+    return isinstance(_unwrapped(network), nn.RNNCellBase)
 
 
 def _unwrapped(network: nn.Module) -> nn.Module:

@@ -3,6 +3,7 @@ from functools import partial
 import pytest
 import torch
 from pytorch_lightning import Trainer
+from pytorch_lightning.cli import LightningCLI
 from torch import nn
 from torch.optim import lr_scheduler
 from torch.testing import assert_close
@@ -38,6 +39,31 @@ def test_either_layout_is_found_even_when_the_batch_is_as_large_as_it_is_long(ax
     network, inputs = RunningSum(axis), torch.randn(5, 5, 2)
     learner = SequenceLearner(network, nn.Identity(), "regress")
     assert_close(learner(inputs), network.layer(inputs).sum(1))
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.bfloat16])
+def test_the_layout_is_found_from_zeros_and_at_low_precision(dtype):
+    network = nn.Sequential(nn.RNN(2, 4, bias=False)).to(dtype)
+    learner, inputs = SequenceLearner(network, nn.Identity(), "regress"), torch.randn(3, 5, 2)
+    learner(torch.zeros(1, 5, 2, dtype=dtype))
+    assert_close(learner(inputs.to(dtype)), network(inputs.to(dtype).transpose(0, 1))[0][-1])
+
+
+def test_looking_ahead_is_noticed_at_low_precision():
+    network, inputs = RunningSum(1, backwards=True).bfloat16(), torch.randn(5, 6, 2).bfloat16()
+    learner = SequenceLearner(network, nn.Identity(), "regress")
+    assert_close(learner(inputs, LENGTHS)[1], network(inputs[1:2, :2])[0, -1])
+
+
+def test_a_cell_of_the_users_own_is_not_run_without_its_state():
+    class Cell(nn.Module):
+        def forward(self, inputs, state=0):
+            return (inputs + state).tanh()
+
+    with pytest.raises(ValueError, match="loops over time"):
+        SequenceLearner(Cell(), nn.Identity(), "regress")(torch.randn(3, 5, 2))
+    with pytest.raises(TypeError, match="loops over time"):
+        SequenceLearner(nn.Bilinear(2, 4, 4), nn.Identity(), "regress")
 
 
 def test_a_bidirectional_network_is_read_where_each_pass_ends():
@@ -94,6 +120,9 @@ def test_the_users_own_loss_is_logged(every_step):
         ("track", torch.zeros(3, 1)),
         ("classify", torch.zeros(3, 1, dtype=torch.long)),
         (lambda outputs, targets: (outputs - targets).square().mean(), torch.zeros(3)),
+        (lambda outputs, targets: (outputs - targets).square().mean(), torch.zeros(3, 3)),
+        (nn.MSELoss(), torch.arange(3)),
+        (nn.functional.l1_loss, torch.zeros(3, 2)),
     ],
 )
 def test_a_target_is_never_broadcast(objective, targets):
@@ -108,6 +137,42 @@ def test_the_probabilities_of_classes_score_like_the_classes():
     assert_close(*(learner.training_step((inputs, x), 0) for x in (classes, probabilities)))
     with pytest.raises(ValueError, match="whole numbers"):
         learner.training_step((inputs, classes.float()), 0)
+
+
+def test_torchs_cross_entropy_scores_every_step_as_ours_does():
+    rnn, batch = nn.RNN(2, 3), (torch.randn(4, 3, 2), torch.randint(3, (4, 3)))
+    learners = (SequenceLearner(rnn, nn.Identity(), x) for x in ("predict", nn.CrossEntropyLoss()))
+    assert_close(*(learner.training_step(batch, 0) for learner in learners))
+
+
+def test_one_output_cannot_classify():
+    learner = SequenceLearner(nn.RNN(2, 1), nn.Identity(), "classify")
+    with pytest.raises(ValueError, match="an output for each class"):
+        learner.training_step((torch.randn(3, 5, 2), torch.ones(3, 1)), 0)
+
+
+def test_lightnings_command_line_builds_the_optimiser_and_the_scheduler(monkeypatch):
+    model = {
+        "network": {"class_path": "torch.nn.Identity"},
+        "readout": {
+            "class_path": "torch.nn.Linear",
+            "init_args": {"in_features": 2, "out_features": 1},
+        },
+        "objective": "regress",
+        "optimizer": {"class_path": "Adam", "init_args": {"lr": 0.02}},
+        "scheduler": {"class_path": "ExponentialLR", "init_args": {"gamma": 0.5}},
+    }
+    monkeypatch.setattr("sys.argv", ["script"])
+    cli = LightningCLI(
+        SequenceLearner,
+        args={"model": model, "trainer": {"max_steps": 2, **QUIET}},
+        run=False,
+        auto_configure_optimizers=False,
+        save_config_callback=None,
+        seed_everything_default=False,
+    )
+    cli.trainer.fit(cli.model, AddingTask(length=4, train_size=64, eval_size=8))
+    assert cli.trainer.optimizers[0].param_groups[0]["lr"] == pytest.approx(0.02 / 4)
 
 
 def adding(**options):
