@@ -2,9 +2,7 @@
 
 import math
 import os
-import warnings
 from collections.abc import Sequence
-from datetime import datetime
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -16,8 +14,9 @@ from torch import Tensor
 from torch_dagger._support import whole_number
 
 from ._base import Batch, SequenceTask, Split
+from ._dates import order_of
 from ._scaling import Scaling, as_array, as_numbers
-from ._series_files import number_in, read_rows
+from ._table import Row, counts_columns, number_in, read_rows
 
 _TIME_HEADINGS = ("date", "time", "datetime", "date time", "timestamp", "ds")
 
@@ -92,7 +91,7 @@ class ForecastTask(SequenceTask):
     ) -> "ForecastTask":
         """Read a CSV file with a line for each step, and put it in the order of its dates.
 
-        The dates are in the first column if that is text, or under a heading such as "date".
+        The dates are under a heading such as "date", or in a first column of text or of even steps.
         ``columns`` names the channels to read and ``targets`` those to predict, by default all.
         ``rows`` keeps only the first so many steps. The other options are the constructor's.
         """
@@ -156,20 +155,21 @@ def _steps_in(name: str, size: Any, steps: int) -> int:
 def _read_table(file: Path, columns: Sequence[str] | None) -> tuple[list[str], np.ndarray]:
     """The channels' names, and their values in the order of time."""
     lines = read_rows(file)
-    headings = [cell.strip() for cell in lines[0][1]]
-    has_header = any(number_in(cell) is None for cell in headings[1:] or headings)
-    lines = lines[has_header:]
-    headings = headings if has_header else [str(place) for place in range(len(headings))]
+    first_line, first = lines[0]
     for line, cells in lines:
-        if len(cells) != len(headings):
-            raise ValueError(f"line {line} of {file} has {len(cells)} cells, not {len(headings)}")
-    dates = [place for place, name in enumerate(headings) if name.lower() in _TIME_HEADINGS]
-    if lines and not dates and (not headings[0] or number_in(lines[0][1][0]) is None):
-        dates = [0]
+        if len(cells) != len(first):
+            raise ValueError(
+                f"line {line} of {file} has {len(cells)} cells and line {first_line} has "
+                f"{len(first)}; keep one header and the data, and remove any title or note"
+            )
+    has_header = _is_header(first)
+    headings = first if has_header else [str(place) for place in range(len(first))]
+    if not (lines := lines[has_header:]):
+        raise ValueError(f"{file} has a header and no data")
+    dates = _date_columns(headings, lines)
     # A column without a heading is an index, as pandas writes one.
     others = [place for place, name in enumerate(headings) if name and place not in dates]
-    channels = _places(columns, headings, file) if columns else others
-    if not (lines and channels):
+    if not (channels := _places(columns, headings, file) if columns else others):
         raise ValueError(f"{file} has no column of numbers")
     values = np.empty((len(lines), len(channels)))
     for row, (line, cells) in enumerate(lines):
@@ -177,39 +177,42 @@ def _read_table(file: Path, columns: Sequence[str] | None) -> tuple[list[str], n
             if (value := number_in(cells[place])) is None or not math.isfinite(value):
                 raise ValueError(
                     f"line {line} of {file} (row {row} of its data) has {cells[place]!r} in column "
-                    f"{headings[place]!r}; fill in a number, or choose others with columns="
+                    f"{headings[place]!r}; write a plain number such as 1234.5, or choose others "
+                    "with columns="
                 )
             values[row, channel] = value
-    stamps = [" ".join(cells[place].strip() for place in dates) for _, cells in lines]
-    return [headings[place] for place in channels], values[
-        _order_of(stamps, file)
-    ] if dates else values
+    if dates:
+        values = values[order_of(_stamps(lines, dates, file), file)]
+    return [headings[place] for place in channels], values
 
 
-def _order_of(stamps: list[str], file: Path) -> list[int]:
-    for read in float, _date:
-        try:
-            times: list[Any] = [read(stamp) for stamp in stamps]
-            order = sorted(range(len(times)), key=times.__getitem__)
-        except (ValueError, TypeError):
-            continue
-        if len(set(times)) <= len(times) / 2:
-            raise ValueError(
-                f"most dates in {file} repeat, so it holds more than one series; give each its own "
-                "column, with one line for each date"
-            )
-        return order
-    warnings.warn(
-        f"the dates in {file}, such as {stamps[0]!r}, are not all written as 2016-07-01, so its "
-        "lines are taken to run from the oldest to the newest",
-        stacklevel=4,
-    )
-    return list(range(len(stamps)))
+def _is_header(cells: list[str]) -> bool:
+    has_names = any(number_in(cell) is None for cell in cells[1:] or cells)
+    return has_names or cells[0].lower() in ("", *_TIME_HEADINGS) or counts_columns(cells)
 
 
-def _date(stamp: str) -> datetime:
-    is_month = len(stamp) == len("2016-07")
-    return datetime.fromisoformat(stamp.replace("Z", "+00:00") + "-01" * is_month)
+def _date_columns(headings: list[str], lines: list[Row]) -> list[int]:
+    """Those with such a heading, or else a first column of text, or one that counts the lines."""
+    if named := [place for place, name in enumerate(headings) if name.lower() in _TIME_HEADINGS]:
+        return named
+    first = [number_in(cells[0]) for _, cells in lines]
+    if first[0] is None:
+        return [0]
+    steps = np.diff(np.array(first, dtype=float))
+    counts = len(headings) > 1 and len(steps) and steps[0] and np.allclose(steps, steps[0], atol=0)
+    return [0] if counts else []
+
+
+def _stamps(lines: list[Row], dates: list[int], file: Path) -> list[str]:
+    stamps = [" ".join(cells[place] for place in dates) for _, cells in lines]
+    has_digits = [any(map(str.isdigit, stamp)) for stamp in stamps]
+    if any(has_digits) and not all(has_digits):
+        row = has_digits.index(False)
+        raise ValueError(
+            f"line {lines[row][0]} of {file} has {stamps[row]!r} where a date should be; fill it "
+            "in, or remove the line"
+        )
+    return stamps
 
 
 def _places(wanted: Sequence[str], names: list[str], file: Path) -> list[int]:

@@ -34,6 +34,8 @@ def as_array(values: Any) -> np.ndarray:
     if isinstance(values, Tensor):
         values = values.detach().cpu()
         return (values.double() if values.is_floating_point() else values).numpy()
+    if np.ma.is_masked(values):  # as from a netCDF file, with any number under the mask
+        return values.astype(float).filled(np.nan)
     return np.asarray(values)
 
 

@@ -91,8 +91,9 @@ class SeriesTask(SequenceTask):
         """Read a table with a sequence on each row and its label first, or an ``.npz`` file.
 
         The tables of the UCR archive have that form, and ``X_TRAIN.tsv`` finds ``X_TEST.tsv``
-        beside it. An ``.npz`` file holds ``x`` and ``y``, or ``inputs`` and ``targets``, and maybe
-        the same with ``_test`` or ``_val``. ``test`` may be another file's path.
+        beside it. A header may name another column "label". An ``.npz`` file holds ``x`` and ``y``,
+        or ``inputs`` and ``targets``, and maybe the same with ``_test`` or ``_val``. ``test`` may
+        be another file's path.
         """
         file = Path(path).expanduser()
         splits = read_splits(file)
@@ -110,7 +111,7 @@ class SeriesTask(SequenceTask):
 
     def prepare(self, inputs: Any) -> tuple[Tensor, Tensor]:
         """New sequences as the model's arguments: scaled and padded inputs, and their lengths."""
-        padded, lengths = padded_sequences(inputs, "the inputs")
+        padded, lengths = padded_sequences(inputs, "the new data")
         return self._input_scaling.apply(padded), torch.from_numpy(lengths)
 
     def decode(self, outputs: Tensor) -> np.ndarray:
@@ -208,11 +209,17 @@ class SeriesTask(SequenceTask):
 def _objective_of(examples: Examples) -> SeriesObjective:
     targets = examples.targets
     is_text = targets.dtype.kind in "US" or any(isinstance(x, str) for x in targets.flat[:1])
-    if targets.ndim > 1 and targets.shape[1] == examples.inputs.shape[1] > 1:
-        is_labels = targets.ndim == 2 and (is_text or targets.dtype.kind in "iub")
-        return "predict" if is_labels else "track"
+    has_steps = targets.ndim > 1 and targets.shape[1] == examples.inputs.shape[1] > 1
+    if has_steps and targets.ndim == 2 and (is_text or targets.dtype.kind in "iub"):
+        return "predict"
     if targets.size != len(targets):
-        return "regress"
+        objective: SeriesObjective = "track" if has_steps else "regress"
+        if _is_one_hot(targets[examples.real] if has_steps else targets):
+            raise ValueError(
+                "the targets look one-hot; pass targets.argmax(-1) if they are classes, or "
+                f"objective={objective!r} if they are values"
+            )
+        return objective
     if not is_text:
         values = as_numbers(targets, f"the targets of {examples.name}")
         if (values[np.isfinite(values)] % 1).any():
@@ -225,10 +232,17 @@ def _objective_of(examples: Examples) -> SeriesObjective:
     return "classify"
 
 
+def _is_one_hot(rows: np.ndarray) -> bool:
+    if rows.ndim != 2 or rows.dtype.kind not in "fiub":
+        return False
+    return bool(np.isin(rows, (0, 1)).all() and (rows.sum(1) == 1).all())
+
+
 def _is_missing(labels: np.ndarray) -> np.ndarray:
     if labels.dtype.kind in "fiub":
         return ~np.isfinite(labels)
-    return np.isin(np.char.strip(labels.astype(str)), ["", "None", "nan", "NaN", "<NA>"])
+    is_none = np.vectorize(lambda label: label is None, otypes=[bool])(labels)
+    return is_none | np.isin(np.char.strip(labels.astype(str)), ["", "nan", "NaN", "<NA>"])
 
 
 def _of_one_type(labels: np.ndarray) -> np.ndarray:

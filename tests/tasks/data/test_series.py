@@ -1,5 +1,7 @@
 """A user's own data: ``SeriesTask``, ``ForecastTask`` and subclasses of ``SequenceTask``."""
 
+from datetime import datetime, timedelta
+
 import numpy as np
 import pytest
 import torch
@@ -50,6 +52,7 @@ def test_nan_at_the_end_is_the_same_as_a_shorter_sequence():
         (np.arange(50) % 2 + 1, "classify", (10,), [1, 2]),
         (torch.tensor([-1.0, 1.0] * 25)[:, None], "classify", (10,), [-1, 1]),
         (LABELS.astype(object), "classify", (10,), ["fast", "slow"]),
+        (["None", "walk"] * 25, "classify", (10,), ["None", "walk"]),
         (INPUTS[:, 0], "regress", (10, 1), None),
         (INPUTS[:, :2].tolist(), "regress", (10, 2), None),
         (INPUTS.cumsum(1), "track", (10, 6, 1), None),
@@ -90,6 +93,9 @@ def changed(array, place, value):
         ({"inputs": [*INPUTS[:49], INPUTS[:6]]}, "row 49 .* only the first axis"),
         ({"targets": changed(LABELS, 17, None)}, "row 17 .* missing target"),
         ({"targets": changed(INPUTS[:, 0], 17, np.nan)}, "row 17 .* missing target"),
+        ({"inputs": np.ma.masked_equal(INPUTS, INPUTS[17, 4])}, "row 17 .* step 4"),
+        ({"targets": np.eye(2)[[0, 1] * 25]}, "one-hot"),
+        ({"targets": np.eye(2)[(INPUTS > 500).astype(int)]}, "one-hot.*'track'"),
         ({"targets": LABELS[1:]}, "50 sequences, and its targets are 49"),
         ({"targets": np.arange(50)}, "objective='regress'"),
         ({"test": (INPUTS, changed(LABELS, 17, "odd"))}, "row 17 of the test data.* 'odd'"),
@@ -113,6 +119,47 @@ def test_a_ucr_table_finds_its_test_file(tmp_path):
     (tmp_path / "X_TEST.tsv").write_text("1\t6\n2\t7\n")
     with pytest.raises(ValueError, match=r"row 1 of .*X_TEST.tsv.* label 2"):
         SeriesTask.from_file(tmp_path / "X_TRAIN.tsv")
+
+
+@pytest.mark.parametrize(
+    ("header", "line", "encoding"),
+    [
+        ("kind,t0,t1,t2", "{},0.5,1.5,2.5", "utf-8-sig"),
+        ("label,0.1,0.2,0.3", "{},0.5,1.5,2.5", "utf-8"),
+        ("kind,0,1,2", "{},0.5,1.5,2.5", "utf-8"),
+        ("0,1,2,3", "{},0.5,1.5,2.5", "utf-8"),
+        (",0,1,2,Class", "7,0.5,1.5,2.5,{}", "utf-8"),
+        ("", "{};0,5;1,5;2,5", "cp1252"),
+        ("", "{}\t0.5\t1.5\t2.5", "utf-16"),
+    ],
+)
+def test_a_table_reads_alike_however_it_was_saved(tmp_path, header, line, encoding):
+    lines = [header, *(line.format(label) for label in ["thé", "café"] * 5), ",,,"]
+    (tmp_path / "x.csv").write_bytes("\r\n".join(lines).encode(encoding))
+    task = SeriesTask.from_file(tmp_path / "x.csv", standardize=False)
+    assert task.classes == ["café", "thé"]
+    assert whole(task, "test")[0][..., 0].tolist() == [[0.5, 1.5, 2.5]] * 2
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0.5,1.5,0\n2.5,3.5,1\n" * 5, "labels in the last column"),
+        ("My recordings\n" + "a,1,2\n" * 5, "line 1 .* too few cells"),
+        ("a;1.200;0,5\n" * 5, "line 1 .* '0,5'"),
+        ("PK\3\4\0\0", "not a table of text"),
+    ],
+)
+def test_a_table_that_would_be_misread_is_refused(tmp_path, text, message):
+    (tmp_path / "x.csv").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        SeriesTask.from_file(tmp_path / "x.csv")
+
+
+def test_a_row_of_totals_does_not_become_a_class_in_silence(tmp_path):
+    (tmp_path / "x.csv").write_text("a,1,2\nb,3,4\n" * 10 + "Total,40,60\n")
+    with pytest.warns(UserWarning, match=r"line 21 .* 'Total'"):
+        SeriesTask.from_file(tmp_path / "x.csv")
 
 
 def test_an_archive_gives_its_splits_and_is_never_unpickled(tmp_path):
@@ -150,6 +197,46 @@ def test_a_forecasts_file_is_put_in_the_order_of_its_dates(tmp_path):
     assert ForecastTask.from_file(file, columns=["heat"], **options).input_size == 1
     file.write_text("\n".join([",date,load,heat", *(f"{k},{x}" for k, x in enumerate(lines))]))
     assert torch.equal(whole(ForecastTask.from_file(file, **options), "test")[0], inputs)
+
+
+def forecast_from(file, header, stamps):
+    """The targets of the test split, where each line's value is its place in the file."""
+    file.write_text("\n".join([header, *(f"{stamp},{k}" for k, stamp in enumerate(stamps))]))
+    task = ForecastTask.from_file(
+        file, window=1, horizon=1, validation=0, test=2, standardize=False
+    )
+    return whole(task, "test")[1].tolist()
+
+
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("Date,close", "%m/%d/%Y %I:%M %p"),
+        ("when,close", "%d.%m.%Y %H:%M:%S"),
+        ("when,close", '"%b %d, %Y %H:%M"'),
+        ("date,0", "%Y/%m/%d %H:%M"),
+        (",0", "%Y-%m-%d %H:%M"),
+    ],
+)
+def test_dates_run_forward_however_they_are_written(tmp_path, header, form):
+    newest_first = [datetime(2020, 2, 3) - timedelta(hours=7 * k) for k in range(20)]
+    stamps = [time.strftime(form) for time in newest_first]
+    assert forecast_from(tmp_path / "x.csv", header, stamps) == [[1], [0]]
+
+
+def test_a_column_of_years_is_no_channel(tmp_path):
+    assert forecast_from(tmp_path / "x.csv", "year,spots", range(1700, 1710)) == [[8], [9]]
+
+
+def test_dates_that_leave_the_order_in_doubt(tmp_path):
+    file, days = tmp_path / "x.csv", ["1/2/2020", "2/2/2020", "1/3/2020", "2/3/2020"]
+    assert forecast_from(file, "date,x", days) == [[2], [3]]
+    with pytest.raises(ValueError, match="day or the month first"):
+        forecast_from(file, "date,x", days[1:] + days[:1])
+    with pytest.raises(ValueError, match=r"line 6 .* 'Total'"):
+        forecast_from(file, "date,x", [*days, "Total"])
+    with pytest.warns(UserWarning, match="no form that is known"):
+        assert forecast_from(file, "date,x", ["Q3 19", "Q4 19", "Q1 20", "Q2 20"]) == [[2], [3]]
 
 
 @pytest.mark.parametrize(
