@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any, NamedTuple
 
 from ..data import SequenceTask
@@ -142,7 +143,7 @@ def read_tune(given: Any) -> dict[str, list[Any]]:
 
 
 def is_whole(number: Any) -> bool:
-    return hasattr(number, "__index__") and not isinstance(number, bool)
+    return isinstance(number, Integral) and not isinstance(number, bool)
 
 
 def merit(metric: str, value: float) -> float:

@@ -139,6 +139,17 @@ def test_it_leaves_the_callers_random_stream_and_can_keep_off_the_test_data():
     assert torch.equal(torch.get_rng_state(), before)
 
 
+def test_numpys_arrays_serve_as_lists():
+    lists = {"rates": [0.01], "seeds": [3, 4], "tune": {"beta": [1.0, 2.0]}}
+    arrays = {
+        "rates": np.array([0.01]),
+        "seeds": np.arange(3, 5),
+        "tune": {"beta": np.arange(1.0, 3)},
+    }
+    listed, found = (compare({"it": "dagger"}, ADDING, steps=1, **x) for x in (lists, arrays))
+    assert found["it"]["tests"] == listed["it"]["tests"]
+
+
 def test_without_validation_data_only_one_rate_can_be_used():
     task = SeriesTask(np.arange(40).reshape(20, 2), [0, 1] * 10, validation=0)
     assert len(compare({"it": build}, task, rates=0.01, steps=2, seeds=2)["it"]["tests"]) == 2
