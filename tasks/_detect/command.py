@@ -28,7 +28,9 @@ def main(argv: list[str]) -> int:
     try:
         _run(args)
     except (ValueError, TypeError, RuntimeError, OverflowError) as error:
-        message = as_flags(str(error), [args.input])
+        message = as_flags(str(error), [args.input]).replace(
+            "pass time=", "pass a number as --time"
+        )
         if message.startswith("the diagonal") and args.dynamics != "continuous":
             message = message.partition(";")[0] + "; pass --drop-self-loops"
         raise ValueError(message) from None
@@ -42,8 +44,8 @@ def _run(args: argparse.Namespace) -> None:
     if args.input:
         network, pathway = read_from_flags(args)
         substrates = [to_dense(network.matrix)] * len(seeds)
-    elif args.inputs or args.outputs:
-        raise ValueError("--inputs and --outputs name the units of a FILE; give one")
+    elif flags := _given_network_flags(args):
+        raise ValueError(f"{flags[0]} is about the units of a FILE; give one")
     else:
         substrates, pathway = [paper_substrate(args.dynamics, seed) for seed in seeds], {}
     noises = {
@@ -54,7 +56,6 @@ def _run(args: argparse.Namespace) -> None:
     task = Task(args.dynamics, _time(args), amplitude, noises, **pathway)
     _check_pulse_arrives(task, substrates[0])
     names = _networks(args, task, len(substrates[0]))
-    args.output.mkdir(parents=True, exist_ok=True)
 
     results: Results = {}
     for seed, substrate in enumerate(substrates):
@@ -62,10 +63,18 @@ def _run(args: argparse.Namespace) -> None:
             print(f"seed {seed}: {label}", file=sys.stderr, flush=True)
             for name, value in figures.items():
                 results.setdefault(label, {}).setdefault(name, []).append(value)
+    text, stem = table(task, results), args.output / "detection"
+    print(text)  # First, so that a folder which cannot be written loses nothing.
+    args.output.mkdir(parents=True, exist_ok=True)
     numbers = {"version": _NUMBERS_VERSION, "task": asdict(task), "networks": results}
     write_json(args.output / "detection.json", numbers)
-    text, stem = table(task, results), args.output / "detection"
-    print(text, save(text, stem), save(curves(task, results), stem), sep="\n")
+    print(save(text, stem), save(curves(task, results), stem), sep="\n")
+
+
+def _given_network_flags(args: argparse.Namespace) -> list[str]:
+    add_network_flags(parser := argparse.ArgumentParser())
+    defaults = vars(parser.parse_args([]))
+    return [f"--{key.replace('_', '-')}" for key in defaults if getattr(args, key) != defaults[key]]
 
 
 def _time(args: argparse.Namespace) -> float | None:
@@ -100,6 +109,8 @@ def _networks(args: argparse.Namespace, task: Task, units: int) -> list[str]:
     reasons = {}
     if task.dynamics != "discrete" or task.time is None:
         reasons = dict.fromkeys(RIVALS, "needs --dynamics discrete and a step as --time")
+    elif task.time >= units:
+        reasons["chain"] = f"has lost its pulse by then, with {units} units; give an earlier --time"
     if args.networks:
         if refused := [name for name in args.networks if name in reasons]:
             raise ValueError(f"{refused[0]} {reasons[refused[0]]}")

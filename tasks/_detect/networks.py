@@ -77,6 +77,11 @@ def _orthogonal(setting: _Setting, *, radius: float = 0.97) -> np.ndarray:
 
 def _chain(setting: _Setting, *, forward: float = 1.02) -> np.ndarray:
     """Orhan and Pitkow's (2020) chain, laid so that its pulse is at an output when it is read."""
+    if setting.time >= setting.units:
+        raise ValueError(
+            f"a pulse has left a chain of {setting.units} units by step {setting.time}; read it "
+            "earlier, or give it more units"
+        )
     first = setting.inputs[0]
     last = next((unit for unit in setting.outputs[::-1] if unit != first), None)
     order = [first, *(unit for unit in range(setting.units) if unit not in (first, last))]

@@ -215,6 +215,7 @@ def test_the_splits_are_balanced_independent_and_repeatable():
         (lambda: Detector(np.eye(2)), ValueError, "not stable.*pass time="),
         (lambda: Detector("orthogonal", time=8), ValueError, "dynamics='discrete'"),
         (lambda: Detector("chain", dynamics="discrete", time=8, beta=2), TypeError, "forward"),
+        (lambda: Detector("chain", dynamics="discrete", time=80), ValueError, "has left a chain"),
         (lambda: Detector(RELAY, dynamics="discrete", time=1.5), TypeError, "whole number"),
         (lambda: Detector(np.eye(2), time=1e4), ValueError, "overflows"),
         (lambda: Detector(-np.eye(2), readout="best"), ValueError, "'optimal' or 'learned'"),
