@@ -46,10 +46,17 @@ class _FitCLI(_cli.LightningCLI):
         if self.checkpoint:
             self.parser.set_defaults(_stored_settings(self.checkpoint))
             self.config.model = self.parser.parse_args(self._args).model
+        rest = Namespace(model=self.config.model.clone(), data=self.config.data)
+        if rest.model.example is True:
+            rest.model.example = self._task().example()
         with restoring() if self.checkpoint else nullcontext():
-            rest = Namespace(model=self.config.model, data=self.config.data)
             built = self.parser.instantiate_classes(rest)
         self.model, self.datamodule = built.model, built.data
+
+    def _task(self) -> SequenceTask:
+        parser = _cli.LightningArgumentParser()
+        parser.add_lightning_class_args(SequenceTask, "data", subclass_mode=True)
+        return parser.instantiate_classes(Namespace(data=self.config.data)).data
 
 
 def _find_checkpoint(trainer: pl.Trainer, asked: str | None) -> str | None:

@@ -11,6 +11,8 @@ from pytorch_lightning import Trainer
 from pytorch_lightning.plugins.environments import SLURMEnvironment
 
 from torch_dagger_tasks._cli import main
+from torch_dagger_tasks.data import CopyTask
+from torch_dagger_tasks.models import SequenceModel
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SMALL = [
@@ -117,6 +119,19 @@ def test_whichever_checkpoint_lightning_picks_gives_the_settings(
 def test_a_keyword_that_finds_nothing_says_so(keyword, cause, capsys):
     assert main([*ADDING, f"--ckpt_path={keyword}"]) == 1
     assert cause in capsys.readouterr().err
+
+
+def test_the_tasks_own_example_can_be_asked_for():
+    model = ["--model.cell=gru", "--model.init=dagger", "--model.learning_rate=0"]
+    words = ["fit", "--data=CopyTask", *SMALL, *model, "--trainer.max_steps=1"]
+    assert main([*words, "--model.example=true"]) == 0
+    task = CopyTask(delay=3)
+    torch.manual_seed(0)
+    options = {"hidden_size": 16, "cell": "gru", "init": "dagger", "example": task.example()}
+    wanted = SequenceModel(task.input_size, task.output_size, task.objective, **options)
+    saved = torch.load(checkpoint(0), weights_only=True)
+    torch.testing.assert_close(saved["state_dict"], wanted.state_dict())
+    assert "example: true" in Path("lightning_logs/version_0/config.yaml").read_text()
 
 
 def test_runs_on_two_processes_and_keeps_dales_law():
