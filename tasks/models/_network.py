@@ -225,7 +225,10 @@ def _check_length_and_example(recipe: Recipe) -> None:
                 "example needs init='dagger', no align_input, and a cell other than 'nnrnn'"
             )
     elif recipe.length is not None and init not in ("ring", "chrono"):
-        raise ValueError("length needs init='ring' or init='chrono', or an example")
+        raise ValueError(
+            "length needs init='ring' or init='chrono', or an example. A checkpoint keeps none, so "
+            "to load one with strict=False, pass example= again"
+        )
     elif recipe.length is None and cell in _GATED and init in ("ring", "chrono"):
         raise ValueError(f"in cell={cell!r}, init={init!r} needs length, the steps to remember for")
 
