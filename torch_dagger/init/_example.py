@@ -59,7 +59,7 @@ def _block(block: Tensor, is_gate: int, options: Options) -> Tensor:
     options = replace(options, mask=None, signs=None)
     if not balances or options.gain is not None or options.frequencies is not None:
         return reweighted(block, options)  # Balancing would move the gain or the frequencies.
-    block = balanced_by_row(reweighted(block, replace(options, balance=False)))
+    block = balanced_by_row(reweighted(block, replace(options, balance=False, contracting=False)))
     return rescaled(block, options)
 
 

@@ -1,6 +1,7 @@
 """The paper's init."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -148,7 +149,9 @@ def reweighted(drawn: torch.Tensor, options: Options) -> torch.Tensor:
     if options.balance and options.frequencies is not None:
         raise ValueError("balancing would change the frequencies afterwards; drop balance")
     substrate = checked_substrate(drawn, options)
-    result = by_block(substrate, lambda block: dagger(block, **options.for_dagger()).matrix)
+    # Shrinking comes last, or the rescale after balancing would make up for it with forward edges.
+    first = replace(options, contracting=False) if options.balance else options
+    result = by_block(substrate, lambda block: dagger(block, **first.for_dagger()).matrix)
     if not options.balance:
         return result
     # Only now, since DAGGER deals the magnitudes out without regard to sign.

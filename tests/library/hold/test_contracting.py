@@ -231,3 +231,14 @@ def test_a_new_pattern_on_the_inner_module_cannot_end_the_guarantee():
     with pytest.raises(ValueError, match="keeps weight_hh_l0 contracting"):
         constrain_(rnn.module)
     assert radius(reward_a_runaway(rnn, 5).weight_hh_l0) < 0.9701
+
+
+@pytest.mark.parametrize("options", [{"balance": True}, {"example": X}])
+def test_a_balanced_start_is_only_shrunk(options):
+    def start(contracting):
+        torch.manual_seed(0)
+        return running(wrap(mask=None, contracting=contracting, **options))
+
+    plain, shrunk = start(False), start(True)
+    assert (shrunk.abs() <= 1.011 * plain.abs()).all() and radius(shrunk) < 0.9701
+    assert (shrunk == plain).sum() > N * N / 2
