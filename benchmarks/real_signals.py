@@ -26,7 +26,7 @@ from torch_dagger_tasks.comparison import compare
 from torch_dagger_tasks.data import ForecastTask, SequenceTask, SeriesTask
 from torch_dagger_tasks.models import SequenceLearner
 
-UNITS, STEPS, FIRST_SEED = 128, 400, 101  # The pilots used seeds below 10.
+UNITS, STEPS, FIRST_SEED = 128, 400, 101  # The pilots used seeds below 50.
 RATES = (0.01, 0.003, 0.03)
 SETS = ("MNIST-1D", "digits", "SwedishLeaf", "Adiac", "CricketX", "ETTh1")
 ALL_SETS = (*SETS, "ETTh1 uncentred")
@@ -80,6 +80,9 @@ def ours_without(piece: str, task: SequenceTask) -> SequenceLearner:
     """Our unconstrained LSTM, with one piece of its init taken back."""
     network, example = lstm(task), task.example()
     drawn_input, drawn_recurrent = network.weight_ih_l0.clone(), network.weight_hh_l0.clone()
+    if piece == "whitening":  # Shuffled apart, the channels show no correlation.
+        example = example.gather(1, torch.rand_like(example).argsort(1))
+        example = example.gather(0, torch.rand_like(example).argsort(0))
     dagger_module_(network, example=example)
     input_gate, forget_gate, candidate, output_gate = network.bias_ih_l0.chunk(4)
     if piece == "DAGGER":
@@ -88,7 +91,7 @@ def ours_without(piece: str, task: SequenceTask) -> SequenceLearner:
         input_gate.zero_(), forget_gate.zero_()
     elif piece == "the open output gate":
         output_gate.zero_()
-    else:
+    elif piece in ("input scale", "steep units"):
         candidate.zero_()
         plain = torch.randn_like(drawn_input) / example.square().sum(-1).mean().sqrt()
         network.weight_ih_l0.copy_(plain if piece == "steep units" else drawn_input)
@@ -156,9 +159,10 @@ class Row(NamedTuple):
     sets: tuple[str, ...] = SETS
 
 
-GATED_SETTINGS = {"input_scale": [5.0, 1.0, 25.0]}
+GATED_SETTINGS = {"input_scale": [5.0, 1.0, 25.0, 125.0]}
 # Without gates, the recurrent weights need a fraction of the learning rate.
 UNGATED_SETTINGS = {
+    "activation": ["modrelu", "tanh"],
     "recurrent_rate": [0.1, 0.01],
     "input_scale": [0.9, 0.2, 4.0],
     "radius": [1.0, 0.95],
@@ -168,29 +172,21 @@ ROWS = {
     "ours": Row(ours, sets=ALL_SETS),
     "chrono LSTM": Row(partial(rival_lstm, chrono=True), RATES, GATED_SETTINGS),
     "stock LSTM": Row(partial(rival_lstm, chrono=False), RATES, GATED_SETTINGS),
-    "orthogonal RNN": Row(
-        {"hidden_size": UNITS, "init": "orthogonal"},
-        RATES,
-        {"activation": ["modrelu", "tanh"]} | UNGATED_SETTINGS,
-    ),
+    "orthogonal RNN": Row({"hidden_size": UNITS, "init": "orthogonal"}, RATES, UNGATED_SETTINGS),
     "nnRNN": Row({"hidden_size": UNITS, "cell": "nnrnn"}, RATES, UNGATED_SETTINGS),
     "linear": Row(linear, RATES, sets=("ETTh1", "ETTh1 uncentred")),
     **{
         f"without {piece}": Row(partial(ours_without, piece), sets=SMALL_SETS)
-        for piece in (
-            "DAGGER",
-            "time constants",
-            "input scale",
-            "steep units",
-            "the open output gate",
-        )
+        for piece in ("DAGGER", "time constants", "input scale", "the open output gate")
     },
+    "without whitening": Row(partial(ours_without, "whitening"), sets=("digits",)),
+    "without steep units": Row(partial(ours_without, "steep units"), sets=("MNIST-1D", "Adiac")),
     "Dale's law, without balance": Row(ours_unbalanced, sets=SMALL_SETS),
     **{
         f"nn.RNN, beta {beta}, noise {noise}": Row(
             partial(ours_without_gates, beta=beta, noise=noise),
             (0.001, 0.0003, 0.003),
-            sets=("MNIST-1D",),
+            sets=("MNIST-1D", "SwedishLeaf"),
         )
         for noise in (0, 1)
         for beta in (0, 2, 5)

@@ -56,7 +56,7 @@ class DaggerRNN(PassThrough):
             changed in place, and stays as it was if the call fails.
         beta: The tilt. If it is not given, the init's own default.
         example: One batch of inputs, for which the whole module is set up, as in
-            ``init.dagger_module_``. Only its size and its length are kept.
+            ``init.dagger_module_``. The batch itself is not kept.
         init: "dagger", "ring" or "path": what ``init.dagger_``, ``init.dagger_ring_`` or
             ``init.dagger_path_`` would store.
         length: The number of steps over which a signal has to last, for the ring or in place of

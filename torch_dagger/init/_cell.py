@@ -23,6 +23,7 @@ class Signal(NamedTuple):
 
     size: float  # the root mean square of the Euclidean norm of the input at one step
     length: int  # the steps over which the signal has to last
+    whitening: Tensor | None = None  # takes the correlation out of the channels, and keeps the size
 
 
 @dataclass(frozen=True)

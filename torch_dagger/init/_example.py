@@ -1,14 +1,15 @@
 """Start a whole cell from an example of its input, for learning real signals. Not in the paper.
 
-Each unit of a gated cell gets a time constant τ, spread evenly on a log scale between one step and
-the signal's length, so that every octave of time has as many units. A gate with the bias log τ
-keeps τ / (1 + τ) of the state at each step. Setting gates by a time constant is the chrono init of
-Tallec and Ollivier (2018), and the log scale is usual in state-space models.
+Each unit of a gated cell gets a time constant τ, spread evenly on a log scale from one step to a
+few times the signal's length, so that every octave of time has as many units. A gate with the bias
+log τ keeps τ / (1 + τ) of the state at each step. Setting gates by a time constant is the chrono
+init of Tallec and Ollivier (2018), and the log scale is usual in state-space models.
 
 The input weights are drawn so that each unit's input has a variance of 1, where a tanh or a sigmoid
-begins to bend. With few channels all units would then see nearly the same thing. So some are made
-steeper, and bend at another place in the input's range, after Nguyen and Widrow (1990). The block
-that feeds the state back is the paper's DAGGER.
+begins to bend. They whiten correlated channels, or every unit would see only what those share. With
+few channels all units see nearly the same thing in any case. So some are made steeper, and bend at
+another place in the input's range, after Nguyen and Widrow (1990). The block that feeds the state
+back is the paper's DAGGER.
 """
 
 import math
@@ -24,7 +25,9 @@ from ._masks import balanced_by_row, obeys_dales_law
 from ._options import Options
 from ._paper import checked_substrate, reweighted
 
+_SLOWEST = 3.0  # in lengths; such a unit still has 70% of the first step at the last
 _STEEPEST = 5.0  # for one channel; C channels share the units, and get the Cth root of this
+_UNGATED_DRIVE = 0.2  # With no gate in its way, the input is amplified until it saturates a tanh.
 _OUTPUT_GATE_BIAS = 1.0  # A half-shut gate would halve both the output and the feedback.
 
 
@@ -39,7 +42,11 @@ def start(cell: Cell, drawn: Tensor, options: Options) -> Values:
     # On the CPU, so that one seed gives the same network on every device.
     with torch.device("cpu"):
         feed, biases = torch.randn(rows, channels) / cell.signal.size, torch.zeros(rows)
-        if cell.is_gated:
+        if cell.signal.whitening is not None:
+            feed = feed @ cell.signal.whitening.to(feed)
+        if not cell.is_gated:
+            feed *= _UNGATED_DRIVE
+        else:
             slopes = _STEEPEST ** (torch.rand(rows) / channels)
             feed, biases = feed * slopes[:, None], _gated_biases(cell, slopes)
     return [*values, (cell.input, feed.to(drawn)), *cell.bias_values(biases.to(drawn))]
@@ -68,7 +75,7 @@ def _gated_biases(cell: Cell, slopes: Tensor) -> Tensor:
     assert cell.gates and cell.signal
     slopes = slopes.view(len(cell.gates), -1)
     biases = torch.zeros_like(slopes)
-    biases[1].uniform_(0, math.log(cell.signal.length))
+    biases[1].uniform_(0, math.log(_SLOWEST * cell.signal.length))
     biases[2] = (slopes[2] - 1) * torch.randn_like(slopes[2])
     if len(cell.gates) == 4:  # An LSTM's input gate lets in as much as is forgotten.
         biases[0], biases[3] = -biases[1], _OUTPUT_GATE_BIAS

@@ -55,10 +55,11 @@ def dagger_module_(
     Args:
         example: One batch of the inputs that ``module`` is called with: a tensor, an array or a
             ``PackedSequence``. The whole cell is then set up for such signals, and trains under
-            a plain ``Adam(model.parameters())``. Its input weights are scaled to the batch, its
-            gates get time constants from one step to the batch's length, and under Dale's law
-            each unit's inhibition balances its excitation. With the ring, the batch gives the
-            length and the scale of the inputs. It is not kept. Not in the paper.
+            a plain ``Adam(model.parameters())``. Its input weights are fitted to the size and the
+            correlations of the batch, its gates get time constants from one step to three times
+            the batch's length, and under Dale's law each unit's inhibition balances its
+            excitation. With the ring, the batch gives the length and the scale of the inputs. It
+            is not kept. Not in the paper.
         init: "dagger", "ring" or "path": what :func:`dagger_`, :func:`dagger_ring_` or
             :func:`dagger_path_` would store, each with its own default ``beta`` and ``margin``.
         length: The number of steps over which a signal has to last. With ``example`` it replaces

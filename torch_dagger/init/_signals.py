@@ -18,6 +18,8 @@ Batch = Tensor | PackedSequence
 # Adam moves each input weight by about its learning rate, whatever the units of the input, so no
 # scale of the weights makes up for inputs that are further than this from standard.
 _LARGEST_CHANNEL, _LARGEST_OFFSET, _SMALLEST_SIZE = 5.0, 3.0, 0.1
+_NOISE_FLOOR = 0.1  # of a channel's power; what is much weaker than this is not worth raising
+_MOST_WHITENED = 1024  # channels; the cost grows as their cube
 
 
 def signals(
@@ -49,7 +51,7 @@ def signals(
             while depth < _layer(stored):
                 calls, depth = [_output(owner, depth, call) for call in calls], depth + 1
                 rows = _rows(calls, stored)
-            yield stored, Signal(_size(rows), steps)
+            yield stored, Signal(_size(rows), steps, _whitening(rows))
 
 
 def warn_of_raw_units(rows: Tensor) -> None:
@@ -159,6 +161,17 @@ def _rows(calls: list[Batch], stored: StoredWeight) -> Tensor:
 
 def _size(rows: Tensor) -> float:
     return float(rows.square().sum(1).mean().sqrt())
+
+
+def _whitening(rows: Tensor) -> Tensor | None:
+    """The inverse square root of the channels' correlations, scaled to keep the inputs' size."""
+    if rows.shape[1] > _MOST_WHITENED:
+        return None
+    channels = nn.functional.normalize(rows, dim=0)
+    correlations = (channels.T @ channels).fill_diagonal_(1)  # A silent channel is left as it is.
+    powers, directions = torch.linalg.eigh(correlations)
+    whitening = directions * (powers + _NOISE_FLOOR).rsqrt() @ directions.T
+    return (whitening * _size(rows) / _size(rows @ whitening)).float()
 
 
 def _steps(owner: nn.Module, calls: list[Batch]) -> int:

@@ -41,16 +41,17 @@ def time_constants(bias, units=N):
     return kept / (1 - kept)
 
 
-def longest(bias):
-    return time_constants(bias).max().item()
+def length_of(bias):
+    """Nearly the length that the gates were set for."""
+    return time_constants(bias).max().item() / 3
 
 
 @pytest.mark.parametrize("kind", [nn.LSTM, nn.GRU])
-def test_time_constants_are_even_on_a_log_scale_up_to_the_length(kind):
+def test_time_constants_are_even_on_a_log_scale_up_to_three_lengths(kind):
     rnn = dagger_module_(kind(C, 200), example=X)
     taus = time_constants(rnn.bias_ih_l0 + rnn.bias_hh_l0, 200)
-    assert kstest(taus.log() / math.log(T), "uniform").pvalue > 0.01
-    assert 1 <= taus.min() < taus.max() <= T
+    assert kstest(taus.log() / math.log(3 * T), "uniform").pvalue > 0.01
+    assert 1 <= taus.min() < taus.max() <= 3 * T
 
 
 def test_with_one_channel_the_units_bend_all_over_the_inputs_range():
@@ -58,6 +59,27 @@ def test_with_one_channel_the_units_bend_all_over_the_inputs_range():
     bends = (-rnn.bias_ih_l0 / rnn.weight_ih_l0[:, 0])[400:].detach()
     quartiles = bends.quantile(torch.tensor([0.25, 0.75])) / X.std()
     assert -1 < quartiles[0] < -0.25 and 0.25 < quartiles[1] < 1
+
+
+def test_what_channels_share_does_not_drown_how_they_differ():
+    shared, differences = X[..., :1].expand_as(X), 0.3 * (X - X.mean(2, keepdim=True))
+    weight = dagger_module_(nn.LSTM(C, 200), example=shared + differences).weight_ih_l0
+    assert shared.norm() > 3 * differences.norm()
+    assert drive(weight, shared) < drive(weight, differences)
+    assert drive(weight, shared + differences) == pytest.approx(1, rel=0.1)
+
+
+def test_a_channel_that_is_silent_in_the_example_gets_weights_like_the_rest():
+    example = X * (torch.arange(C) > 0)
+    sizes = dagger_module_(nn.LSTM(C, 200), example=example).weight_ih_l0.norm(dim=0)
+    assert sizes.max() < 1.2 * sizes.min()
+
+
+@pytest.mark.parametrize("channels", [C, 1100])
+def test_without_gates_the_input_is_weak(channels):
+    example = torch.randn(T, 8, channels)
+    weight = dagger_module_(nn.RNN(channels, 200), example=example).weight_ih_l0
+    assert (example @ weight.T).std().item() == pytest.approx(0.2, rel=0.1)
 
 
 @pytest.mark.parametrize("kind", [nn.LSTM, nn.GRU, nn.RNN, RateRNN])
@@ -134,7 +156,7 @@ def test_every_form_of_one_batch_gives_the_same_start(kind, example, options):
 def test_packed_sequences_give_the_longest_length_and_no_padding():
     sequences = [X[:, 0], *X[:5, 1:].unbind(1)]
     rnn = dagger_module_(nn.GRU(C, N, 2), example=pack_sequence(sequences))
-    assert T / 2 < longest(rnn.bias_ih_l1) <= T
+    assert T / 2 < length_of(rnn.bias_ih_l1) <= T
     assert drive(rnn.weight_ih_l0, torch.cat(sequences)) == pytest.approx(1, rel=0.1)
 
 
@@ -159,7 +181,7 @@ def test_a_users_model_is_run_to_see_what_its_cells_receive():
     model, tokens = Reader(), torch.randint(9, (T, 8))
     dagger_module_(model, example=tokens)
     assert not model.norm.running_mean.any()
-    assert T / 2 < longest(model.upper.bias_ih) <= T
+    assert T / 2 < length_of(model.upper.bias_ih) <= T
     assert drive(model.upper.weight_ih, model(tokens)) == pytest.approx(1, rel=0.2)
 
 
@@ -174,7 +196,7 @@ def test_the_batch_is_not_kept_and_a_reset_draws_again_at_its_scale():
     twin.reset_parameters()
     assert not torch.equal(twin.weight_ih_l0, rnn.weight_ih_l0)
     assert drive(twin.weight_ih_l0, X / 8) == pytest.approx(1, rel=0.1)
-    assert T / 2 < longest(twin.bias_ih_l0) <= T
+    assert T / 2 < length_of(twin.bias_ih_l0) <= T
 
 
 @pytest.mark.parametrize(
