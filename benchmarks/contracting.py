@@ -120,7 +120,7 @@ def speed(folder):
     for update in "multiplicative", "additive":
         options = {"update": update, "normalize_rows": True}
         steps = [training_step(network, contracting=c, **options) for c in (False, True)]
-        print(f"{update} step, free and held:", ratio_of_times(*steps, rounds=7), flush=True)
+        print(f"{update} step, free and held:", ratio_of_times(*steps, rounds=15), flush=True)
 
 
 if __name__ == "__main__":
