@@ -31,5 +31,5 @@ def test_the_manual_shows_the_verdicts_of_the_stored_run():
     assert [verdict._asdict() for verdict in found] == numbers["claims"]
     page = (DOCS / "results" / "paper.md").read_text(encoding="utf-8")
     for row in claims.table(found).splitlines()[2:]:
-        assert row.split(": ", 1)[1] in page
+        assert row.split(": ", 1)[1].removesuffix("|") in page
     assert f"{len(found)} numerical claims, {sum(v.reproduced for v in found)} are" in page
