@@ -36,10 +36,10 @@ def main(steps=150, seeds=3):
     torch.set_num_threads(1)  # More threads only slow a network this small.
     chrono = {"cell": "lstm", "init": "chrono", "hidden_size": UNITS}
     table = compare(
-        {"LSTM from an example": ours, "chrono LSTM, tuned": chrono},
+        {"LSTM from an example": ours, "chrono, inputs tuned": chrono, "chrono": chrono},
         SeriesTask(*recordings(3000)),
-        rates=[0.03, 0.01, 0.1],
-        tune={"chrono LSTM, tuned": {"input_scale": [5, 0.9, 20]}},
+        rates=[0.03, 0.003, 0.01, 0.1],
+        tune={"chrono, inputs tuned": {"input_scale": [5, 0.9, 20]}},
         steps=steps,
         seeds=seeds,
     )

@@ -47,7 +47,7 @@ def test_a_missing_extra_is_named():
 def test_the_quickstart_learns_and_its_rival_is_no_straw_man(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     main = runpy.run_path(str(ROOT / "examples" / "quickstart.py"))["main"]
-    ours, rival = (cell["tests"][0] for cell in main(steps=80, seeds=1).cells)
+    ours, rival, _ = (cell["tests"][0] for cell in main(steps=80, seeds=1).cells)
     assert min(ours, rival) > 2 / 6
     assert (tmp_path / "quickstart.png").stat().st_size
 
