@@ -8,6 +8,7 @@ theme:
   variant: classic
   font: false
   features: [navigation.sections, content.code.copy]
+extra_css: [tables.css]
 markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, toc]
 validation:
   omitted_files: warn
