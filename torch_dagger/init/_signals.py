@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn.utils.rnn import PackedSequence
+from torch.nn.utils.rnn import PackedSequence, pack_padded_sequence
 
 from .._support import warn_caller
 from ._cell import Cell, Signal
@@ -42,8 +42,10 @@ def signals(
     is_first = True
     while waiting:
         owner, calls = (model, [example]) if model in waiting else _trace(model, waiting, example)
-        rows = _rows(calls, waiting[owner][0])
+        _rows(calls, waiting[owner][0])  # A wrong width is told before what follows from it.
         steps = length or _steps(owner, calls)
+        calls = [_without_padding(owner, call) for call in calls]
+        rows = _rows(calls, waiting[owner][0])
         if is_first:
             warn_of_raw_units(rows)
         is_first, depth = False, 0
@@ -157,6 +159,15 @@ def _rows(calls: list[Batch], stored: StoredWeight) -> Tensor:
             "of real inputs"
         )
     return rows
+
+
+def _without_padding(owner: nn.Module, call: Batch) -> Batch:
+    """Zeros at the end of a sequence would make its signal look weaker than it is."""
+    if isinstance(call, PackedSequence) or call.ndim != 3 or not hasattr(owner, "batch_first"):
+        return call
+    by_step = call.transpose(0, 1) if owner.batch_first else call
+    lengths = len(by_step) - by_step.any(2).flip(0).int().argmax(0).cpu()
+    return pack_padded_sequence(by_step, lengths, enforce_sorted=False)
 
 
 def _size(rows: Tensor) -> float:

@@ -10,7 +10,7 @@ import pytest
 import torch
 from scipy.stats import kstest
 from torch import nn
-from torch.nn.utils.rnn import pack_sequence
+from torch.nn.utils.rnn import pack_sequence, pad_sequence
 from torch.testing import assert_close
 
 from torch_dagger import DaggerRNN, RateRNN, constrain_
@@ -158,6 +158,16 @@ def test_packed_sequences_give_the_longest_length_and_no_padding():
     rnn = dagger_module_(nn.GRU(C, N, 2), example=pack_sequence(sequences))
     assert T / 2 < length_of(rnn.bias_ih_l1) <= T
     assert drive(rnn.weight_ih_l0, torch.cat(sequences)) == pytest.approx(1, rel=0.1)
+
+
+@pytest.mark.parametrize("batch_first", [False, True])
+def test_zeros_after_the_end_of_a_sequence_do_not_count(batch_first):
+    sequences, found = [X[:, 0], *X[:5, 1:].unbind(1)], []
+    for example in pack_sequence(sequences), pad_sequence(sequences, batch_first):
+        torch.manual_seed(0)
+        rnn = nn.GRU(C, N, 2, batch_first=batch_first)
+        found.append(dagger_module_(rnn, example=example).state_dict())
+    assert_close(*found)
 
 
 class Reader(nn.Module):
