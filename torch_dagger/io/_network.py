@@ -73,6 +73,7 @@ class Entries:
     unit_transmitters: tuple[list[str], np.ndarray] | None = None  # the units', which outrank those
     undirected: Any = False  # which entries run both ways, or whether all do
     name_lists: dict[str, list[str]] = field(default_factory=dict)  # the file's, for labels=
+    filtered_out: list[str] = field(default_factory=list)  # units with no row that where= keeps
     notes: list[str] = field(default_factory=list)
 
     def take(self, chosen: np.ndarray) -> None:

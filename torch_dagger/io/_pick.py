@@ -12,10 +12,17 @@ Columns = Mapping[str, np.ndarray]
 
 
 def pick_units(
-    option: str, choices: Iterable[str], labels: list[str], neurons: Columns
+    option: str,
+    choices: Iterable[str],
+    labels: list[str],
+    neurons: Columns,
+    gone: Iterable[str] = (),
 ) -> np.ndarray:
-    """A mask of the units that any of ``choices`` picks. Errors call the choices ``option``."""
-    names, wanted, picked = set(labels), set[str](), np.zeros(len(labels), dtype=bool)
+    """A mask of the units that any of ``choices`` picks. Errors call the choices ``option``.
+
+    The units that are ``gone`` may be named too, to no effect.
+    """
+    names, wanted, picked = {*labels, *gone}, set[str](), np.zeros(len(labels), dtype=bool)
     for choice in choices:
         if "=" in choice and choice not in names:
             picked |= _by_column(option, choice, neurons)

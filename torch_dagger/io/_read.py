@@ -83,6 +83,7 @@ def read_network(
             used, unless some weight is already negative.
         neurons: a table with a row for each neuron, whose columns become ``Network.neurons`` and
             whose transmitters, if it has any, give the signs; or a mapping to transmitters.
+            A name that misses a unit only by its case or by leading zeros gives a warning.
         transmitter_signs: changes to the convention, such as ``{"GLUT": +1}``.
         unknown: what an edge of unknown sign does: ``"keep"`` its sign in the file, become
             ``"negative"``, or ``"drop"`` out. The default keeps it and warns.
@@ -129,12 +130,13 @@ def read_network(
     entries.undirected |= bool(undirected)
 
     described = read_neurons(table, column, names, encoding, notes) if table else {}
+    in_file = [*names, *entries.filtered_out]
     if drop_units is not None:
         entries.labels = names
         described = _drop_units(entries, drop_units, described)
         names = entries.labels
     if mapping is not None:
-        entries.unit_transmitters = encode(mapped_transmitters(mapping, names))
+        entries.unit_transmitters = encode(mapped_transmitters(mapping, names, in_file, notes))
     elif column:
         entries.unit_transmitters = encode(described[column].tolist())
         notes.append(f"signed by the neurons' column {column!r}")
@@ -194,9 +196,9 @@ def _drop_units(
     """Remove those units from ``entries``, and return what is left of their table."""
     is_one = isinstance(choices, str) or not isinstance(choices, Iterable)
     labels, listed = entries.labels or [], [choices] if is_one else choices
-    if not (given := list(map(str, listed))):
+    dropped = pick_units("drop_units", map(str, listed), labels, described, entries.filtered_out)
+    if not dropped.any():
         return described
-    dropped = pick_units("drop_units", given, labels, described)
     if dropped.all():
         raise ValueError("drop_units=... leaves no unit; name fewer")
     units = np.flatnonzero(dropped).tolist()

@@ -103,3 +103,42 @@ def test_a_bare_matrix_keeps_the_numbers_of_the_units_that_stay(read, edges_of):
 def test_a_wrong_choice_of_units_is_refused(read, choice, message):
     with pytest.raises(ValueError, match=message):
         read(WITH_MUSCLE, drop_units=choice)
+
+
+WORM = (
+    "pre,post,type\nDD01,DD02,chemical\nDD02,RIS,chemical\nRIS,DD01,chemical\n"
+    "RIS,hyp,electrical\n,RIS,electrical\n"
+)
+CHEMICAL = {"where": {"type": "chemical"}, "unknown": "keep"}
+
+
+@pytest.mark.parametrize("as_table", [False, True])
+def test_a_name_that_nearly_matches_a_unit_is_pointed_out(read, save, as_table):
+    neurons = dict.fromkeys(["DD1", "dd02", "RIS", "AVL"], "GABA")
+    if as_table:
+        neurons = save("id,nt\n" + "".join(f"{name},GABA\n" for name in neurons), "n.csv")
+    with pytest.warns(UserWarning, match="ignored 2 of the names .* 'DD1' for 'DD01'"):
+        network = read(WORM, neurons=neurons, **CHEMICAL)
+    assert network.matrix.sum(axis=0).tolist() == [1, 1, -1]
+
+
+def test_other_names_are_counted_only_if_they_could_be_meant_for_a_unit(read):
+    def notes(names, **options):
+        network = read(WORM, neurons=dict.fromkeys(names, "GABA"), **CHEMICAL, **options)
+        return [note for note in network.notes if "neurons=" in note]
+
+    assert notes(["RIS", "RSI"]) == ["no unit matches 1 of the 2 names in neurons=...: 'RSI'"]
+    assert not notes(["DD01", "DD02", "RIS", "AVL", "DD1"])
+    assert not notes(["RIS", "hyp", "DD02"], drop_units="DD02")
+
+
+@pytest.mark.parametrize(
+    ("text", "lost"),
+    [(WORM, "hyp"), ("pre,post,type\n1,2,chemical\n2,3,chemical\n3,9,electrical\n", "9")],
+)
+def test_units_that_where_removes_are_counted_and_may_be_dropped_again(read, text, lost):
+    network = read(text, where={"type": "chemical"}, drop_units=lost)
+    assert len(network.labels) == 3
+    assert [note for note in network.notes if note.startswith("left out")] == [
+        f"left out 1 of the 4 units, as where=... keeps none of their rows: {lost!r}"
+    ]

@@ -33,6 +33,12 @@ def read_edge_list(table: Table, shape: Shape, options: Options) -> Entries:
     elif not (shape.header or options.header or options.where):
         _check_first_row(entries, table, shape.titles)
     units.put_in_order(entries, table.typed)
+    if options.where and (lost := units.seen_besides(entries.labels or [])):
+        entries.filtered_out = lost
+        entries.notes.append(
+            f"left out {len(lost):,} of the {entries.size + len(lost):,} units, as where=... keeps "
+            f"none of their rows: {listing(lost, 4)}"
+        )
     if units.words:
         drop_totals(entries, only_note=table.our_edges)
     if units.words and not table.typed:
@@ -49,6 +55,8 @@ def collect_edges(table: Table, roles: Roles, options: Options, units: Units) ->
     used = sorted(roles.used | tested | set(kinds.counts))
     remarks = table.bulk is None or bool(options.sender and options.receiver)  # None: no text
     batches = table.batches_after(roles.start, len(roles.header), used, remarks=remarks)
+    if tests:
+        batches = units.watch(batches, (roles.sender, roles.receiver))
     for test in tests:
         batches = matching(batches, *test)
 

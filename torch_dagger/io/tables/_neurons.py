@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._support import warn_caller
 from .._cells import UNDECODED, LineError, are_plain, listing, read_name, trim, whole_id
 from .._headings import IDS, TRANSMITTERS, find_column, heading, is_unnamed
 from ..formats import as_table
@@ -14,6 +15,7 @@ from ..formats._source import FilePath, open_source
 from ..formats._table import Table
 
 _SIDES = re.compile(r"left|right")
+_LEADING_ZEROS = re.compile(r"(?<!\d)0+(?=\d)")
 _LONGEST_FIXED = 100  # in an array of fixed width, one long remark would widen every cell
 
 
@@ -30,9 +32,11 @@ def read_neurons(
 ) -> dict[str, np.ndarray]:
     """Each column's cell for each unit. A unit's rows may differ, except in ``signs``."""
     with open_source(path) as source, as_table(source, encoding) as table:
-        header, (units, lines, *cells) = _rows_of_units(table, signs, labels)
+        header, strays, (units, lines, *cells) = _rows_of_units(table, signs, labels)
         first, (found, places) = np.full(len(labels), -1), np.unique(units, return_index=True)
         first[found] = places
+        # A table may well cover the whole brain, so only a name that is nearly right stands out.
+        _warn_of_misspelling(strays, [labels[unit] for unit in np.flatnonzero(first < 0)], notes)
         later, columns = np.flatnonzero(first[units] != np.arange(len(units))), {}
         for name, texts in zip(header, cells, strict=True):
             if not name or name in columns:
@@ -54,7 +58,10 @@ def read_neurons(
     return columns
 
 
-def mapped_transmitters(neurons: Mapping[Any, object], labels: list[str]) -> list[str]:
+def mapped_transmitters(
+    neurons: Mapping[Any, object], labels: list[str], in_file: list[str], notes: list[str]
+) -> list[str]:
+    """Each unit's transmitter. ``in_file`` also has the units that were left out."""
     units = _unit_finder(labels)
     found = {
         unit: "" if kind is None else str(kind)
@@ -62,7 +69,31 @@ def mapped_transmitters(neurons: Mapping[Any, object], labels: list[str]) -> lis
         if (unit := units.get(str(name), units.get(whole_id(str(name))))) is not None
     }
     _check_names_a_unit(bool(found), map(str, neurons), labels)
+    known = _unit_finder(in_file)
+    strays = [name for name in map(str, neurons) if not known.keys() & {name, whole_id(name)}]
+    unlisted = [label for unit, label in enumerate(labels) if unit not in found]
+    if strays and unlisted:
+        notes.append(
+            f"no unit matches {len(strays):,} of the {len(neurons):,} names in neurons=...: "
+            f"{listing(strays, 4)}"
+        )
+    _warn_of_misspelling(strays, unlisted, notes)
     return [found.get(unit, "") for unit in range(len(labels))]
+
+
+def _warn_of_misspelling(strays: Iterable[str], unlisted: list[str], notes: list[str]) -> None:
+    """Of names that match no unit, but nearly match one that has no entry, as DD1 does DD01."""
+
+    def loosely(name: str) -> str:
+        return _LEADING_ZEROS.sub("", name.casefold())
+
+    units = {loosely(label): label for label in unlisted}
+    if units and (near := [name for name in strays if loosely(name) in units]):
+        notes.append(
+            f"ignored {len(near):,} of the names in neurons=... that nearly match a unit, such as "
+            f"{near[0]!r} for {units[loosely(near[0])]!r}; spell them as the network does"
+        )
+        warn_caller(notes[-1])
 
 
 def header_position(rows: list[list[str]], names: Iterable[str]) -> int | None:
@@ -87,8 +118,11 @@ def _find_header(table: Table, signs: str | None) -> tuple[int, list[str]]:
     return start, header
 
 
-def _rows_of_units(table: Table, signs: str | None, labels: list[str]) -> tuple[list[str], list]:
-    """The header; and of the rows that name a unit, their units, their lines and each column."""
+def _rows_of_units(
+    table: Table, signs: str | None, labels: list[str]
+) -> tuple[list[str], list[str], list]:
+    """The header; the names that are no unit's; and the other rows' units, lines and columns."""
+    strays: dict[str, None] = {}
     (start, header), finder = _find_header(table, signs), _unit_finder(labels)
     id_columns = _id_columns(header, header.index(signs) if signs in header else None)
     if not signs and header[id_columns[0]] in finder:
@@ -100,6 +134,8 @@ def _rows_of_units(table: Table, signs: str | None, labels: list[str]) -> tuple[
             if cell.isascii() and cell.isalnum()
             else trim(cell) and whole_id(read_name(cell, line))
         )
+        if name not in finder:
+            strays[name] = None
         return finder.get(name, -1)
 
     parts, width = [], max(len(header), *(len(cells) for _, cells in table.head[start:]))
@@ -111,7 +147,7 @@ def _rows_of_units(table: Table, signs: str | None, labels: list[str]) -> tuple[
             parts.append([values[units >= 0] for values in (units, ids.lines, *texts)])
     seen = ("".join(cells[id_columns[0] :][:1]) for _, cells in table.head[start + 1 :])
     _check_names_a_unit(any(len(part[0]) for part in parts), seen, labels)
-    return header, list(map(np.concatenate, zip(*parts, strict=True)))
+    return header, list(strays), list(map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _unit_finder(labels: list[str]) -> dict[str, int]:

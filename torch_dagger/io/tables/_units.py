@@ -1,13 +1,15 @@
 """Numbering the units that an edge list names."""
 
 import unicodedata
+from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
-from .._cells import read_name, sort_labels, whole_ids
+from .._cells import LineError, read_name, sort_labels, whole_id, whole_ids
 from .._network import Entries, check_size
 from ..formats._arrow import factorize
-from ..formats._table import Column
+from ..formats._table import Batch, Column
 
 
 class Units:
@@ -19,6 +21,28 @@ class Units:
     def __init__(self) -> None:
         self.words: dict[str, int] = {}
         self._by_cell: dict[str, int] = {}
+        self._seen_cells: set[str] = set()
+        self._seen_integers: list[np.ndarray] = []
+
+    def watch(self, batches: Iterator[Batch], ends: tuple[int, int]) -> Iterator[Batch]:
+        """Pass the batches on, and remember whom they name before any row is left out."""
+        for batch in batches:
+            for column in (batch[at] for at in ends):
+                if column.integers is None:
+                    self._seen_cells.update(column.coded[0])
+                else:
+                    self._seen_integers.append(np.unique(column.integers))
+            yield batch
+
+    def seen_besides(self, labels: list[str]) -> list[str]:
+        """The names that ``watch`` saw, and that are not among ``labels``."""
+        seen = set[str]()
+        if self._seen_integers:
+            seen.update(map(str, np.unique(np.concatenate(self._seen_integers)).tolist()))
+        for cell in self._seen_cells:
+            with suppress(LineError):  # A row that is left out need not have proper names.
+                seen.add(read_name(cell, 0))
+        return sort_labels(list(set(map(whole_id, seen.difference(labels))).difference(labels)))
 
     def keys(self, column: Column) -> np.ndarray:
         if column.integers is not None:
