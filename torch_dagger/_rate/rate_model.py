@@ -79,6 +79,8 @@ class RateModel(nn.Module):
         """
         if isinstance(input, PackedSequence):
             return self._forward_packed(input, hx, silence)
+        if not isinstance(input, Tensor):
+            raise self._conversion_error("input", type(input).__name__)
         if input.dim() not in (2, 3):
             raise ValueError(f"input must have 2 or 3 dimensions, got shape {tuple(input.shape)}")
         time_axis = 1 if self.batch_first and input.dim() == 3 else 0
@@ -113,6 +115,8 @@ class RateModel(nn.Module):
     def _start(self, hx: Tensor | None, silence: Any, *batch: int) -> tuple[Tensor, Tensor | None]:
         """The first state, and which of its entries are silenced."""
         shape = (*batch, self.hidden_size)
+        if not (hx is None or isinstance(hx, Tensor)):
+            raise self._conversion_error("hx", type(hx).__name__)
         if hx is not None and hx.shape != (1, *shape):
             raise ValueError(f"hx must have shape {(1, *shape)}, got {tuple(hx.shape)}")
         state = self.weight_ih.new_zeros(shape) if hx is None else hx[0]
@@ -125,7 +129,17 @@ class RateModel(nn.Module):
         """The input, with whatever is best done to all its steps at once."""
         if input.shape[-1] != self.input_size:
             raise ValueError(f"input must have {self.input_size} channels, got {input.shape[-1]}")
+        # Autocast reconciles the narrower floats, but never float64 or integers.
+        mixes_widths = (input.dtype == torch.float64) != (self.bias.dtype == torch.float64)
+        if mixes_widths or not input.is_floating_point():
+            raise self._conversion_error("input", str(input.dtype))
         return input
+
+    def _conversion_error(self, name: str, got: str) -> TypeError:
+        return TypeError(
+            f"{name} must be a tensor of the network's number type, got {got}; "
+            f"pass torch.as_tensor({name}, dtype={self.bias.dtype})"
+        )
 
     def _run(self, drives: Tensor, state: Tensor, silent: Tensor | None) -> tuple[Tensor, Tensor]:
         """The rates to return for each step, and the last state."""
@@ -228,10 +242,16 @@ def _silenced(units: Any, state: Tensor) -> Tensor:
         chosen = checked_units("silence", units, n) if math.prod(units.shape) else np.empty(0)
         mask = torch.from_numpy(np.isin(np.arange(n), chosen))
     if mask.shape not in ((n,), state.shape):
-        raise ValueError(
+        message = (
             f"silence as a mask must have shape {(n,)}, or {tuple(state.shape)} with a row for "
             f"each batch entry; got {tuple(mask.shape)}"
         )
+        if mask.shape[1:] == (n,):
+            message += (
+                f". To try {len(mask)} lesions on one input, repeat it along the batch axis, as "
+                f"input.expand(-1, {len(mask)}, -1) does for the shape (time, 1, channels)"
+            )
+        raise ValueError(message)
     # A copy that does not wait is unsafe towards the CPU, and from a temporary to MPS.
     return mask.to(state.device, non_blocking=not (state.is_cpu or state.is_mps)).expand_as(state)
 

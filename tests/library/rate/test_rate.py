@@ -9,7 +9,7 @@ from torch import nn
 from torch.nn.utils.rnn import pack_sequence, unpack_sequence
 from torch.testing import assert_close
 
-from torch_dagger import DaggerRNN, RateRNN
+from torch_dagger import DaggerRNN, RateRNN, SparseRateRNN
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -177,3 +177,16 @@ def test_the_wrapper_uses_leaky_dynamics():
 def test_bad_input(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize("build", [RateRNN.from_matrix, SparseRateRNN])
+def test_a_numpy_user_is_told_how_to_call_a_network(build):
+    rnn, pulse = build(ROTATION, 1), np.ones((4, 1, 1))
+    cue = torch.as_tensor(pulse, dtype=torch.float32)
+    for arguments in [pulse], [cue.double()], [cue.long()], [cue, np.zeros((1, 1, 2))]:
+        with pytest.raises(TypeError, match=r"torch.as_tensor\(\w+, dtype=torch.float32\)"):
+            rnn(*arguments)
+    with pytest.raises(ValueError, match=r"repeat it .* input.expand\(-1, 2, -1\)"):
+        rnn(cue, silence=np.eye(2, dtype=bool))
+    with torch.autocast("cpu", torch.bfloat16):
+        assert rnn(cue.bfloat16())[0].shape == (4, 1, 2)
