@@ -121,3 +121,23 @@ def test_a_heat_map_names_its_units_in_order_and_the_strongest_of_many():
     large[41, 157] = 5
     ax = plot.weights(large, labels=[f"n{unit}" for unit in range(300)])
     assert "n157" in ticks(ax.xaxis) and "n41" in ticks(ax.yaxis) and len(ticks(ax.xaxis)) <= 30
+
+
+def test_the_diagram_of_a_dense_network_has_few_arcs_and_a_key():
+    ax = plot.gain_shares(np.kron([[0, 0], [1, 0]], np.ones((20, 20))), dynamics="discrete")
+    assert len(ax.lines) == 100  # of 400 with equal shares
+    key = {line.get_label(): line.get_color() for line in ax.get_legend().get_lines()}
+    assert (key["raises the gain"], key["holds it down"]) == ("tab:red", "tab:blue")
+
+
+@pytest.mark.parametrize(
+    ("weight", "dynamics", "unit"),
+    [
+        (0.5, "discrete", "steps"),
+        (0.5, "leaky", "time constants"),
+        (-1, "continuous", "time constants"),
+        (-50, "continuous", "1 / unit of the weights"),
+    ],
+)
+def test_the_time_axis_has_a_unit(weight, dynamics, unit):
+    assert plot.transient([[weight]], [0, 1], dynamics=dynamics).get_xlabel() == f"time ({unit})"

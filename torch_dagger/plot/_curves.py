@@ -39,7 +39,7 @@ def transient(
     curve = curve_of(transfers, times)
     ax = one_axes(ax)
     [line] = ax.plot(*curve, **style)
-    ax.set(xlabel="step" if get_dynamics(dynamics).discrete else "time", ylabel="gain")
+    ax.set(xlabel=f"time ({_time_unit(dynamics, transfers.edges.diagonal)})", ylabel="gain")
     ax.set_yscale("log")
     if labels and np.isfinite(curve.gains).all() and curve.gains.any():
         top = curve.times[curve.gains.argmax()], curve.gains.max()
@@ -48,6 +48,13 @@ def transient(
             ax.annotate(text, top, (0, 4), "data", "offset points", color=line.get_color(), **look)
             ax.margins(y=0.15)
     return ax
+
+
+def _time_unit(dynamics: str, diagonal: np.ndarray) -> str:
+    system = get_dynamics(dynamics)
+    if system.discrete:
+        return "steps"
+    return "time constants" if system.leak or (diagonal == -1).all() else "1 / unit of the weights"
 
 
 def _route(transfers: Transfers, time: float, labels: Sequence[str]) -> str:

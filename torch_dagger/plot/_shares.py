@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _RAISES, _LOWERS = "tab:red", "tab:blue"
 _WIDEST = 4.0  # points
-_MOST, _FEWEST_EDGES, _MOST_UNITS = 0.5, 20, 90  # what is drawn by default
+_MOST, _FEWEST_EDGES, _MOST_EDGES, _MOST_UNITS = 0.5, 20, 100, 90  # what is drawn by default
 _NEGLIGIBLE = 1e-6  # of the largest share
 
 
@@ -38,13 +38,14 @@ def gain_shares(
 
     Arcs above the row run from left to right, and those below it run back. An arc's width is its
     share, as in ``diagnostics.gain_shares``, and a dot's area is its unit's. Red raises the gain
-    and blue holds it down. A negative weight is dashed, and self-loops are left out.
+    and blue holds it down. A negative weight is dashed, and self-loops are left out. A name is bold
+    if its unit has over half of the largest unit's share.
 
     Args:
         matrix, dynamics, inputs, outputs: as in ``diagnostics.gain_shares``.
         labels: a name for each unit.
         edges: how many to draw. By default, enough to hold half of all the shares by size, and at
-            least 20, but no more than join 90 units.
+            least 20, but no more than 100, nor than join 90 units.
     """
     weights = to_edges(matrix)
     labels = checked_labels(labels, weights.n)
@@ -70,6 +71,7 @@ def gain_shares(
     ax = one_axes(ax, (max(6.4, row.size / 8), 5))
     _draw_arcs(ax, place[senders], place[receivers], drawn, weights.adjacency()[receivers, senders])
     _draw_units(ax, [name_of(unit, labels) for unit in row], found.units[row])
+    _draw_key(ax)
     ax.set(yticks=[], ylabel="backward below, forward above", axisbelow=True, frame_on=False)
     ax.set_title(
         f"{drawn.size:,} of {weights.weights.size:,} edges, with "
@@ -85,6 +87,7 @@ def _largest(shares: Edges, count: int | None) -> np.ndarray:
     sizes = shares.magnitudes[ranked]
     if count is None:
         enough = max(1 + int(np.searchsorted(sizes.cumsum(), _MOST * sizes.sum())), _FEWEST_EDGES)
+        enough = min(enough, _MOST_EDGES)
         ends = np.column_stack([shares.senders, shares.receivers])[ranked[:enough]]
         # For each unit, the rank of the first edge that brings it in.
         arrivals = np.sort(np.unique(ends, return_index=True)[1]) // 2
@@ -108,6 +111,20 @@ def _draw_units(ax: Axes, names: list[str], shares: np.ndarray) -> None:
     for name, is_large in zip(ax.get_xticklabels(), sizes > sizes.max() / 2, strict=True):
         name.set_fontweight("bold" if is_large else "normal")
     ax.grid(axis="x", color="0.93")
+
+
+def _draw_key(ax: Axes) -> None:
+    from matplotlib.lines import Line2D
+
+    handles = [
+        Line2D([], [], color=_RAISES, label="raises the gain"),
+        Line2D([], [], color=_LOWERS, label="holds it down"),
+        Line2D([], [], color="0.4", linestyle="--", label="negative weight"),
+        Line2D(
+            [], [], color="0.4", linestyle="", marker="o", label="unit's share (largest in bold)"
+        ),
+    ]
+    ax.legend(handles=handles, loc="upper right", fontsize="x-small")
 
 
 def _draw_arcs(
