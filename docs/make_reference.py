@@ -69,7 +69,9 @@ def signature(name, value):
 
 
 def markdown(docstring):
-    text = re.sub(r"(?::\w+:)?`+([^`]+)`+", r"`\1`", inspect.cleandoc(docstring))
+    # As in Sphinx, a leading ~ asks for the last part of a dotted name.
+    text = re.sub(r"(:\w+:`)~[\w.]+\.", r"\1", inspect.cleandoc(docstring))
+    text = re.sub(r"(?::\w+:)?`+([^`]+)`+", r"`\1`", text)
     text = re.sub(r"^Examples?:\n", "", text, flags=re.M)
     paragraphs = []
     for paragraph in re.split(r"\n\n+", text):

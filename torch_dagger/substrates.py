@@ -42,8 +42,8 @@ def random_substrate(
         n: the number of units.
         density: the chance that each off-diagonal entry is an edge.
         distribution: of the magnitudes; one of :data:`DISTRIBUTIONS`.
-        excitatory: for Dale's law, the share of units whose outgoing edges are all positive. They
-            come first, and the others' edges are negative and stronger by the ratio of the two
+        excitatory: for Dale's law, the fraction of units whose outgoing edges are all positive.
+            They come first, and the others' edges are negative and stronger by the ratio of the two
             counts, so that the inputs balance. By default each edge's sign is a coin toss.
         margin: how far left of zero the rightmost eigenvalue lies.
         seed: a seed or a NumPy generator; by default each call differs.
@@ -55,7 +55,7 @@ def random_substrate(
     n = whole_number("n", n)
     for name, share in ("density", density), ("excitatory", excitatory):
         if share is not None and non_negative(name, share) > 1:
-            raise ValueError(f"{name} is a share, from 0 to 1; got {share}")
+            raise ValueError(f"{name} is a fraction, from 0 to 1; got {share}")
     sample = choice("distribution", distribution, _SAMPLERS)
     rng = np.random.default_rng(seed)
     present = rng.random((n, n)) < density

@@ -42,7 +42,7 @@ def positions(order: np.ndarray) -> np.ndarray:
 
 
 def backward_fraction(edges: Edges, order: np.ndarray) -> float:
-    """The share of all magnitude that points against ``order``."""
+    """The fraction of all magnitude that points against ``order``."""
     position, magnitudes = positions(order), edges.magnitudes
     backward = position[edges.senders] > position[edges.receivers]
     return float(magnitudes[backward].sum() / magnitudes.sum()) if magnitudes.size else 0.0

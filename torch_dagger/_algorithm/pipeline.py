@@ -107,7 +107,8 @@ def dagger(
             spectral radius of the magnitudes meets ``margin`` too (not in the paper). The network
             then cannot run away under any activation with a slope of at most 1, nor with any units
             silenced. It has one steady state for each input, so it cannot store a choice in an
-            attractor. See :func:`~torch_dagger.diagnostics.contraction_margin`.
+            attractor. The linear network's margin is then at least ``margin``. See
+            :func:`~torch_dagger.diagnostics.contraction_margin`.
         ordering: ``"eades"``, ``"spectral"``, ``"pagerank"``, or a function from the off-diagonal
             part (a SciPy CSR array) to the units, sources first.
         score: ``"forwardness"``, ``"chain"``, ``"relay"`` (for many directions from ``inputs``

@@ -56,7 +56,8 @@ def check_diagonal(diagonal: np.ndarray, dynamics: Dynamics, margin: float) -> N
         way_out = {
             "continuous": "make the diagonal more negative, lower the margin, or, if the leak is "
             "not part of this matrix, pass dynamics='leaky'",
-            "leaky": "drop the self-loops (set the diagonal to zero) or shrink them",
+            "leaky": "drop the self-loops (set the diagonal to zero, or use "
+            "read_network(..., drop_self_loops=True)) or shrink them",
             "discrete": "zero or shrink the diagonal, or draw the weights another way than by an "
             "identity init",
         }[dynamics.name]

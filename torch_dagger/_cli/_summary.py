@@ -25,17 +25,17 @@ def as_text(summary: Summary) -> str:
     source = _file(summary["input"])
     if rows := summary["input"]["rows"]:
         source += f" (switch with --rows {'receivers' if rows == 'senders' else 'senders'})"
-    size = (
-        "{units:,} units, {edges:,} edges ({negative_edges:,} negative, {self_loops:,} self-loops)"
-    )
+    units, edges = _counted(summary["units"], "unit"), _counted(summary["edges"], "edge")
+    loops = _counted(summary["self_loops"], "self-loop")
     lines = [
         ("input", source),
         *(("", note) for note in summary["notes"]),
-        ("size", size.format(**summary)),
+        ("size", f"{units}, {edges} ({summary['negative_edges']:,} negative, {loops})"),
         ("dynamics", f"{summary['dynamics']}: {_SYSTEMS[summary['dynamics']]}"),
     ]
     if pathway := summary["pathway"]:
-        lines.append(("pathway", "from {inputs:,} inputs to {outputs:,} outputs".format(**pathway)))
+        ends = (_counted(pathway[f"{end}s"], end) for end in ("input", "output"))
+        lines.append(("pathway", "from {} to {}".format(*ends)))
     if output := summary.get("output"):
         tilt = "beta {beta:.4g}, W2 {w2:.4g} (budget {budget:.4g}), scale {scale:.4g}"
         names = f"; labels in {output['labels']}" if output["labels"] else ""
@@ -65,6 +65,10 @@ def describe_fall(summary: Summary) -> list[str]:
         f"the {name} fell, from {was:.4g} ({baseline}) to {now:.4g}: {cause}. "
         f"Try a --beta above {summary['beta']:.3g}{aim}"
     ]
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _file(file: Summary) -> str:

@@ -16,10 +16,20 @@ def is_tensor(value: Any) -> bool:
     return torch is not None and isinstance(value, torch.Tensor)
 
 
+def is_module(value: Any) -> bool:
+    torch = sys.modules.get("torch")
+    return torch is not None and isinstance(value, torch.nn.Module)
+
+
 def to_edges(matrix: Any) -> Edges:
     """Check ``matrix`` and copy it into an edge list."""
     if hasattr(matrix, "matrix"):
         raise TypeError(f"expected a matrix, got a {type(matrix).__name__}; pass its .matrix")
+    if is_module(matrix):
+        raise TypeError(
+            f"expected a matrix, got a module ({type(matrix).__name__}); pass its recurrent "
+            "weight, such as .weight_hh_l0 of an nn.RNN or .to_matrix() of a SparseRateRNN"
+        )
     if not is_tensor(matrix) and not sparse.issparse(matrix):
         matrix = np.asarray(matrix)
     _check_shape(tuple(matrix.shape))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._support import warn_caller
+from .convert import is_module
 from .dense import MAX_DENSE_UNITS
 
 if TYPE_CHECKING:
@@ -23,11 +23,6 @@ RESTLESS = (
     f"with no input the module has not come to rest after {_SETTLING_STEPS:,} steps, so its "
     "Jacobian is that of the last of them, and holds only for a short time"
 )
-
-
-def is_module(value: Any) -> bool:
-    torch = sys.modules.get("torch")
-    return torch is not None and isinstance(value, torch.nn.Module)
 
 
 def jacobian(module: Any) -> np.ndarray:

@@ -28,7 +28,7 @@ class Memory(NamedTuple):
 
     Attributes:
         delays: 0, 1, 2, … steps.
-        capacity: the share of an input's variance that a linear readout recovers at each delay.
+        capacity: the fraction of an input's variance that a linear readout recovers at each delay.
         fisher: the Fisher information about an input at each delay, under unit noise in each unit.
         total_capacity: the sum over all delays, which is at most the number of units.
         total_fisher: likewise. It is 1 for every normal matrix.

@@ -22,6 +22,13 @@ _DENSE_UP_TO = 1000
 
 
 class Curve(NamedTuple):
+    """What ``transient_curve`` returns.
+
+    Attributes:
+        times: in steps under ``"discrete"``, and in time constants under ``"leaky"``.
+        gains: the largest gain of any input at each of those times.
+    """
+
     times: np.ndarray
     gains: np.ndarray
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._matrix.convert import is_tensor, to_edges
+from .._matrix.convert import is_module, is_tensor, to_edges
 from .._matrix.dense import system_matrix
 from .._matrix.dynamics import DYNAMICS, get_dynamics
 from .._matrix.edges import Edges
-from .._matrix.jacobian import RESTLESS, IdleModule, is_module
+from .._matrix.jacobian import RESTLESS, IdleModule
 from .._matrix.labels import checked_labels, name_of, names_of_strongest, strongest
 from .._spectral import spectral_bound
 from .._spectral.contraction import contraction_margin
@@ -101,7 +101,7 @@ class Report:
             ("backward fraction", self.backward_fraction, "of the weight feeds back"),
         ]
         return [
-            f"{name:<18}{value:>10.4g}  {note}" for name, value, note in rows if value is not None
+            f"{name:<18} {value:>9.4g}  {note}" for name, value, note in rows if value is not None
         ]
 
     def _sentences(self) -> list[str]:
@@ -134,7 +134,8 @@ def report(
 
     Args:
         matrix: a square matrix, or a recurrent module. A module is measured by its ``jacobian``,
-            which is one step of it, so in discrete time whatever ``dynamics`` says.
+            which is one step of it, so in discrete time whatever ``dynamics`` says. For a rate
+            network's synapses, pass ``rnn.to_matrix()`` with ``dynamics="leaky"``.
         dynamics, inputs, outputs: as in ``peak_gain``.
         labels: a name for each unit, such as ``network.labels``, to print in place of its index.
     """
@@ -143,6 +144,7 @@ def report(
         step = idle.jacobian()
         found = _report(step, "discrete", inputs, outputs, labels)
         notes = [*found.notes, *([] if idle.at_rest else [RESTLESS]), *_silence_note(step)]
+        notes += _rate_note(matrix)
         return replace(
             found,
             module=idle.name,
@@ -234,6 +236,18 @@ def _silence_note(step: np.ndarray) -> list[str]:
         "rectifier at 0; for the gain with every unit active, pass the weight"
     )
     return [note] if deaf > max(len(step) / 3, 1) else []
+
+
+def _rate_note(module: Any) -> list[str]:
+    inner = getattr(module, "module", module)
+    if getattr(inner, "dynamics", None) != "leaky":
+        return []
+    weight = "rnn.to_matrix()" if hasattr(inner, "to_matrix") else "rnn.weight_hh"
+    return [
+        "this is one Euler step of a rate network, so the margin and the times count steps, an "
+        "edge from a unit to itself is its leak, and a rectifier at 0 cuts every path; for the "
+        f'synapses, in time constants, use report({weight}, dynamics="leaky")'
+    ]
 
 
 def _block_gain(module: Any) -> float | None:

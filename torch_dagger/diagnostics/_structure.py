@@ -13,10 +13,11 @@ from .._matrix.dense import to_dense
 
 
 def backward_fraction(matrix: Any, order: ArrayLike | None = None) -> float:
-    """The share of the off-diagonal magnitude on edges that point against ``order``.
+    """The fraction of the off-diagonal magnitude on edges that point against ``order``.
 
     ``order`` lists the units, sources first, as ``Result.order`` does. By default it is the
-    greedy order of this matrix, so that an acyclic network gives 0.
+    greedy order of this matrix, so that an acyclic network gives 0. That order is a heuristic, and
+    takes no account of inputs and outputs.
     """
     edges = to_edges(matrix)
     units = ordering.find_order(edges) if order is None else ordering.checked_order(order, edges.n)

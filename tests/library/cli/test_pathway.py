@@ -51,6 +51,7 @@ def test_unreached_outputs_are_named_once_by_label(run, command):
     status, out, err = run(f"{command} --inputs 10 --outputs 15,17")
     assert status == 0 and "pathway gain" in out
     assert err.count("\n") == 1 and err.endswith("1 of the 2 outputs: '17'\n")
+    assert "from 1 input to 2 outputs" in out
 
 
 @pytest.mark.parametrize(

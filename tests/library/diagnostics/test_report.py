@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -5,7 +7,7 @@ import torch
 from scipy import sparse
 from torch import nn
 
-from torch_dagger import DaggerRNN, diagnostics
+from torch_dagger import DaggerRNN, RateRNN, SparseRateRNN, diagnostics
 
 # a → b → c carries 6, and d → e carries 50.
 TWO_PATHS = sparse.coo_array(([2.0, 3.0, 50.0], ([1, 2, 4], [0, 1, 3])), shape=(5, 5))
@@ -82,3 +84,24 @@ def test_a_report_says_whether_the_network_contracts(weight, phrase):
 def test_rectifiers_that_rest_at_zero_are_pointed_out():
     found = diagnostics.report(nn.RNN(1, 4, nonlinearity="relu", bias=False))
     assert found.spectral_bound == 0 and "4 of the variables take nothing" in str(found)
+
+
+def test_a_rate_networks_report_leads_to_that_of_its_synapses():
+    relay = np.array([[0, 0], [0.5, 0]])
+    dense = RateRNN.from_matrix(relay, 1)
+    for rnn in (SparseRateRNN(relay, 1), dense, DaggerRNN(dense, initialize=False)):
+        found = diagnostics.report(rnn)
+        assert found.margin == pytest.approx(0.1)  # dt / tau
+        advice = found.notes[-1].partition(" use ")[2]
+        assert eval(advice, {"report": diagnostics.report, "rnn": rnn}).margin == pytest.approx(1)
+    assert "Euler" not in str(diagnostics.report(nn.RNN(1, 2, bias=False)))
+
+
+def test_a_long_figure_stands_apart_from_its_name():
+    found = replace(diagnostics.report([[-1.0]]), contraction_margin=-2.238e-9)
+    assert "contraction margin -2.238e-09" in str(found)
+
+
+def test_a_module_is_not_taken_for_a_matrix():
+    with pytest.raises(TypeError, match=r"got a module \(RNN\)"):
+        diagnostics.peak_gain(nn.RNN(1, 2))
