@@ -15,7 +15,7 @@ from ._nnrnn import NonNormalRNN
 from ._states import (
     check_takes_sequences,
     final_states,
-    looks_ahead,
+    minds_padding,
     states_of,
     takes_batch_first,
     unpadded_states,
@@ -32,7 +32,7 @@ class SequenceLearner(TaskModule):
     differ in length, they are padded at the end and the batch is ``(inputs, targets, lengths)``.
     To reload a checkpoint, pass the same arguments to ``load_from_checkpoint``.
 
-    >>> rnn = nn.RNN(3, 32)
+    >>> rnn = nn.RNN(3, 32, batch_first=True)
     >>> _ = torch_dagger.init.dagger_(rnn.weight_hh_l0, beta=2)
     >>> SequenceLearner(rnn, nn.Linear(32, 5), "classify")(torch.randn(8, 20, 3)).shape
     torch.Size([8, 5])
@@ -40,6 +40,7 @@ class SequenceLearner(TaskModule):
     Args:
         network: Any module that maps a batch of sequences to a state for each step, or to a tuple
             that begins with those, as ``nn.LSTM`` does. One of torch's cells is run step by step.
+            If only the last state is read, the network may stride or pool over time.
         readout: Maps states to outputs, as ``nn.Linear`` does.
         objective: "classify" or "regress" from the last state; "track", which regresses at every
             step; "recall", "respond" or "predict", which classify at every step; or a function
@@ -60,7 +61,7 @@ class SequenceLearner(TaskModule):
     interval, every_step = "step", False
     batch_first: Any = True
     _penalty: Callable[[Any], Tensor] | None = None
-    _looks_ahead: bool | None = None
+    _minds_padding: bool | None = None
     _stored_optimizer: str | None = None
 
     def __init__(
@@ -173,13 +174,16 @@ class SequenceLearner(TaskModule):
     def _outputs(self, inputs: Tensor, lengths: Tensor | None, every_step: bool) -> Tensor:
         if self.batch_first is None:
             self.batch_first = takes_batch_first(self.network, inputs)
-        if lengths is not None and self._looks_ahead is None and inputs.shape[1] > 1:
-            self._looks_ahead = looks_ahead(self.network, inputs, self.batch_first)
-        if lengths is not None and self._looks_ahead:
-            states = unpadded_states(self.network, inputs, lengths, self.batch_first)
+        if lengths is not None and self._minds_padding is None and inputs.shape[1] > 1:
+            self._minds_padding = minds_padding(self.network, inputs, self.batch_first)
+        every_step = every_step or _objectives.reads_every_step(self.objective)
+        if lengths is not None and self._minds_padding:
+            states, lengths = unpadded_states(
+                self.network, inputs, lengths, self.batch_first, every_step
+            )
         else:
-            states = states_of(self.network, inputs, self.batch_first)
-        if not (every_step or _objectives.reads_every_step(self.objective)):
+            states = states_of(self.network, inputs, self.batch_first, every_step)
+        if not every_step:
             return self.readout(final_states(self.network, states, lengths))
         if type(self.readout) is not nn.Linear:
             return self.readout(states)

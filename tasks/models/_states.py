@@ -17,8 +17,13 @@ _NO_CELLS = (
 )
 
 
-def states_of(network: nn.Module, inputs: Tensor, batch_first: bool) -> Tensor:
-    """From inputs shaped (batch, time, ...) to states shaped (batch, time, units)."""
+def states_of(
+    network: nn.Module, inputs: Tensor, batch_first: bool, every_step: bool = False
+) -> Tensor:
+    """From inputs shaped (batch, time, ...) to states shaped (batch, time, units).
+
+    Unless ``every_step`` is read, the states may have another number of steps than the inputs.
+    """
     if _is_cell(network):
         state, states = None, []
         for step in inputs.unbind(1):
@@ -27,29 +32,47 @@ def states_of(network: nn.Module, inputs: Tensor, batch_first: bool) -> Tensor:
         return torch.stack(states, 1)
     given = inputs if batch_first else inputs.transpose(0, 1)
     found = _first(network(given))
-    if not torch.jit.is_tracing() and (found.ndim != 3 or found.shape[:2] != given.shape[:2]):
-        raise ValueError(
-            f"for inputs of shape {tuple(given.shape)}, {type(network).__name__} must return a "
-            f"state for each step, shaped {(*given.shape[:2], 'units')}; got {tuple(found.shape)}"
-        )
+    if not torch.jit.is_tracing():
+        _check_states(type(network).__name__, given, found, batch_first, every_step)
     return found if batch_first else found.transpose(0, 1)
 
 
+def _check_states(
+    name: str, given: Tensor, found: Tensor, batch_first: bool, every_step: bool
+) -> None:
+    batch, time = (0, 1) if batch_first else (1, 0)
+    if found.ndim != 3 or found.shape[batch] != given.shape[batch]:
+        raise ValueError(
+            f"for inputs of shape {tuple(given.shape)}, {name} must return a state for each step, "
+            f"shaped {(*given.shape[:2], 'units')}; got {tuple(found.shape)}. If it has only a "
+            f"last state, return state.unsqueeze({time})"
+        )
+    if every_step and found.shape[time] != given.shape[time]:
+        raise ValueError(
+            f"the objective reads every step, but {name} turns {given.shape[time]} steps into "
+            f"{found.shape[time]}, as a stride, pooling or an unpadded convolution does; use "
+            "stride=1 and padding='same', or upsample the states to the inputs' length"
+        )
+
+
 def unpadded_states(
-    network: nn.Module, inputs: Tensor, lengths: Tensor, batch_first: bool
-) -> Tensor:
-    """The states of a network that looks ahead, which must not be shown the padding."""
+    network: nn.Module, inputs: Tensor, lengths: Tensor, batch_first: bool, every_step: bool
+) -> tuple[Tensor, Tensor]:
+    """The states of a network that must not be shown the padding, and how many each row has."""
     steps = inputs.shape[1]
     if isinstance(_unwrapped(network), nn.RNNBase):
         packed = pack_padded_sequence(inputs, lengths.cpu(), True, enforce_sorted=False)
-        return pad_packed_sequence(network(packed)[0], True, total_length=steps)[0]
+        return pad_packed_sequence(network(packed)[0], True, total_length=steps)[0], lengths
     each: dict[int, Tensor] = {}
     for length in lengths.unique().tolist():
         rows = (lengths == length).nonzero()[:, 0].tolist()
-        states = states_of(network, inputs[rows, :length], batch_first)
+        states = states_of(network, inputs[rows, :length], batch_first, every_step)
         each.update(zip(rows, states, strict=True))
-    padded = pad_sequence([each[row] for row in range(len(inputs))], batch_first=True)
-    return nn.functional.pad(padded, (0, 0, 0, steps - padded.shape[1]))
+    in_order = [each[row] for row in range(len(inputs))]
+    padded = pad_sequence(in_order, batch_first=True)
+    if every_step:
+        padded = nn.functional.pad(padded, (0, 0, 0, steps - padded.shape[1]))
+    return padded, lengths.new_tensor([len(row) for row in in_order])
 
 
 def final_states(network: nn.Module, states: Tensor, lengths: Tensor | None) -> Tensor:
@@ -75,6 +98,11 @@ def takes_batch_first(network: nn.Module, inputs: Tensor) -> bool:
     if _is_cell(network):
         return True
     pair = torch.cat([inputs, inputs])
+    with _undisturbed(network):
+        found = _first(network(pair))
+        if found.ndim == 3 and len(found) != len(pair) and found.shape[1] == pair.shape[1]:
+            return False  # It strides along the first axis.
+        states_of(network, inputs, True)  # So that an error gives the shape of the user's batch.
     if _spreads(network, pair, True, axis=0):
         # A module that draws noise, or keeps its state between calls, seems to mix them in both.
         return _spreads(network, pair, False, axis=0)
@@ -87,11 +115,13 @@ def takes_batch_first(network: nn.Module, inputs: Tensor) -> bool:
     return True
 
 
-def looks_ahead(network: nn.Module, inputs: Tensor, batch_first: bool) -> bool:
-    """Whether a state depends on later inputs, and so would depend on padding."""
+def minds_padding(network: nn.Module, inputs: Tensor, batch_first: bool) -> bool:
+    """Whether a state depends on later inputs, or the states do not line up with the steps."""
     if isinstance(_unwrapped(network), nn.RNNBase):
         return bool(network.bidirectional)
-    return _spreads(network, inputs, batch_first, axis=1, backwards=True)
+    with _undisturbed(network):
+        keeps_length = states_of(network, inputs, batch_first).shape[1] == inputs.shape[1]
+    return not keeps_length or _spreads(network, inputs, batch_first, axis=1, backwards=True)
 
 
 def _spreads(

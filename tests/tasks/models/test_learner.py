@@ -204,10 +204,32 @@ def test_a_fit_resumes_with_its_scheduler_from_plain_values(tmp_path, options, r
 
 
 def test_a_network_must_give_a_state_for_each_step():
-    with pytest.raises(ValueError, match="a state for each step"):
+    with pytest.raises(ValueError, match=r"\(2, 3, 4\), Flatten must return a state for each step"):
         SequenceLearner(nn.Flatten(), nn.Identity(), "regress")(torch.zeros(2, 3, 4))
 
 
 def test_an_optimiser_that_is_already_made_is_refused():
     with pytest.raises(TypeError, match="partial"):
         adding(optimizer=torch.optim.Adam(nn.Linear(1, 1).parameters()))
+
+
+class Strided(nn.Module):
+    """Sums every other step, and so returns half as many states."""
+
+    def __init__(self, axis):
+        super().__init__()
+        self.axis = axis
+
+    def forward(self, inputs):
+        return (inputs[:, ::2] if self.axis else inputs[::2]).cumsum(self.axis)
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+@pytest.mark.parametrize("lengths", [None, LENGTHS])
+def test_a_strided_network_is_read_at_its_own_last_state(axis, lengths):
+    inputs, ends = torch.randn(5, 6, 2), [6] * 5 if lengths is None else lengths
+    expected = torch.stack([row[:end:2].sum(0) for row, end in zip(inputs, ends, strict=True)])
+    learner = SequenceLearner(Strided(axis), nn.Identity(), "regress")
+    assert_close(learner(inputs, lengths), expected)
+    with pytest.raises(ValueError, match="a stride, pooling"):
+        SequenceLearner(Strided(axis), nn.Identity(), "track")(inputs, lengths)
