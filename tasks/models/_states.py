@@ -15,6 +15,10 @@ _NO_CELLS = (
     "a network is given whole sequences and nothing else; put a cell of your own in a module whose "
     "forward(inputs) loops over time and stacks the states"
 )
+_NO_LENGTHS = (
+    "the learner handles padding itself; drop that argument and any packing, and return the states "
+    "of all steps"
+)
 
 
 def states_of(
@@ -90,7 +94,9 @@ def final_states(network: nn.Module, states: Tensor, lengths: Tensor | None) -> 
 def check_takes_sequences(network: nn.Module) -> None:
     arguments = _positional_arguments(network)
     if len(arguments) > 1 and arguments[1].default is Parameter.empty and not _is_cell(network):
-        raise TypeError(f"{type(network).__name__} needs {arguments[1].name!r}, but {_NO_CELLS}")
+        needed = arguments[1].name
+        advice = _NO_LENGTHS if "len" in needed or "mask" in needed else _NO_CELLS
+        raise TypeError(f"{type(network).__name__} needs {needed!r}, but {advice}")
 
 
 def takes_batch_first(network: nn.Module, inputs: Tensor) -> bool:

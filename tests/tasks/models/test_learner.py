@@ -233,3 +233,12 @@ def test_a_strided_network_is_read_at_its_own_last_state(axis, lengths):
     assert_close(learner(inputs, lengths), expected)
     with pytest.raises(ValueError, match="a stride, pooling"):
         SequenceLearner(Strided(axis), nn.Identity(), "track")(inputs, lengths)
+
+
+def test_a_network_that_takes_lengths_is_told_to_drop_them():
+    class Packing(nn.Module):
+        def forward(self, inputs, lengths):
+            return inputs
+
+    with pytest.raises(TypeError, match="'lengths', but the learner handles padding"):
+        SequenceLearner(Packing(), nn.Identity(), "regress")
