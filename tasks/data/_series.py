@@ -1,6 +1,7 @@
 """Classify or regress on the user's own sequences."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
@@ -19,6 +20,7 @@ from ._series_files import read_splits
 
 SeriesObjective = Literal["classify", "regress", "track", "predict"]
 _HELD_OUT = 0.2
+_FEW_CLASSES = 10
 
 
 class SeriesTask(SequenceTask):
@@ -224,12 +226,25 @@ def _objective_of(examples: Examples) -> SeriesObjective:
         values = as_numbers(targets, f"the targets of {examples.name}")
         if (values[np.isfinite(values)] % 1).any():
             return "regress"
-        if len(np.unique(values)) > max(len(values) / 2, 2):
+        distinct = np.unique(values[np.isfinite(values)])
+        if len(distinct) > max(len(values) / 2, 2):
             raise ValueError(
                 "the targets are whole numbers, but few of them repeat; pass objective='regress' "
                 "if they are values, or objective='classify' if they are classes"
             )
+        if len(distinct) > _FEW_CLASSES and not _are_numbered(distinct):
+            warnings.warn(
+                f"the targets are whole numbers from {distinct[0]:g} to {distinct[-1]:g}, and are "
+                f"taken for {len(distinct)} classes; pass objective='regress' if they are values, "
+                "or objective='classify' if they are classes",
+                stacklevel=3,
+            )
     return "classify"
+
+
+def _are_numbered(labels: np.ndarray) -> bool:
+    """Whether sorted labels count up from 0 or 1 without a gap, as those of classes mostly do."""
+    return bool(labels[0] in (0, 1) and (np.diff(labels) == 1).all())
 
 
 def _is_one_hot(rows: np.ndarray) -> bool:

@@ -265,3 +265,12 @@ def test_the_public_sets_have_their_published_sizes(data_dir):
     months = {"rows": 14_400, "validation": 2880, "test": 2880, "window": 96, "horizon": 96}
     oil = ForecastTask.from_file(data_dir / "sequences" / "ETTh1.csv", **months)
     assert [len(oil.load(split)[0]) for split in ("train", "val", "test")] == [8449, 2785, 2785]
+
+
+def test_many_whole_numbers_get_a_warning_unless_they_are_numbered_like_classes():
+    inputs, numbered = np.zeros((390, 2)), np.arange(390) % 37 + 1
+    assert SeriesTask(inputs, numbered).output_size == 37
+    assert SeriesTask(inputs, numbered + 50, objective="classify").output_size == 37
+    for values in numbered + 50, numbered**2:
+        with pytest.warns(UserWarning, match="37 classes; pass objective='regress'"):
+            SeriesTask(inputs, values)
