@@ -58,7 +58,7 @@ def padded_sequences(inputs: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
     if padded.ndim not in (2, 3) or not padded.size:
         raise ValueError(
             f"the inputs of {name} must be shaped (examples, time) or (examples, time, channels), "
-            f"got {padded.shape}"
+            f"got {padded.shape}; put a single sequence in a list"
         )
     padded = np.atleast_3d(padded)
     is_blank = np.isnan(padded).all(2)

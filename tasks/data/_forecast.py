@@ -15,7 +15,7 @@ from torch_dagger._support import whole_number
 
 from ._base import Batch, SequenceTask, Split
 from ._dates import order_of
-from ._scaling import Scaling, as_array, as_numbers
+from ._scaling import Scaling, as_array, as_numbers, joined
 from ._table import Row, counts_columns, number_in, read_rows
 
 _TIME_HEADINGS = ("date", "time", "datetime", "date time", "timestamp", "ds")
@@ -39,9 +39,13 @@ class ForecastTask(SequenceTask):
         test: Likewise.
         standardize: Give each channel a mean of 0 and a deviation of 1 on the training part.
             Errors are then in those units.
+        centre: Subtract the mean of each example's inputs from its inputs and its targets, channel
+            by channel. Use it for a series whose level drifts.
     """
 
     objective = "regress"
+    #: The channels' headings, if the series came from a file.
+    _names: list[str] | None = None
 
     def __init__(
         self,
@@ -53,10 +57,12 @@ class ForecastTask(SequenceTask):
         validation: float = 0.1,
         test: float = 0.2,
         standardize: bool = True,
+        centre: bool = False,
         batch_size: int = 32,
     ) -> None:
         super().__init__(batch_size)
         self.window, self.horizon = whole_number("window", window), whole_number("horizon", horizon)
+        self.centre = centre
         values = _checked_series(series)
         steps, self.input_size = values.shape
         self._predicted = _channels(targets, self.input_size)
@@ -98,19 +104,26 @@ class ForecastTask(SequenceTask):
         file = Path(path).expanduser()
         names, values = _read_table(file, columns)
         kept = values if rows is None else values[: whole_number("rows", rows)]
-        return cls(kept, targets=_places(targets, names, file) if targets else None, **options)
+        task = cls(kept, targets=_places(targets, names, file) if targets else None, **options)
+        task._names = names
+        return task
 
-    def prepare(self, series: Any) -> Tensor:
-        """The last ``window`` steps of ``series`` as the model's inputs, in a batch of one."""
-        values = _checked_series(series)
-        if len(values) < self.window:
-            raise ValueError(f"a forecast needs {self.window} steps, got {len(values)}")
-        return self._scaling.apply(values[None, -self.window :])
+    def prepare(self, series: Any) -> tuple[Tensor]:
+        """The last ``window`` steps of an array or a file, for ``model(*task.prepare(series))``."""
+        return (self._centred(self._last_window(series)),)
 
-    def decode(self, outputs: Tensor) -> np.ndarray:
-        """A model's outputs in your own units, shaped (batch, horizon, channels)."""
-        scaling = Scaling(*(part[self._predicted] for part in self._scaling))
-        return scaling.undo(as_array(outputs).reshape(len(outputs), self.horizon, -1))
+    def decode(
+        self, outputs: Tensor | Sequence[Tensor], series: Any = None, *, split: Split | None = None
+    ) -> np.ndarray:
+        """A model's outputs in your own units, shaped (batch, horizon, channels).
+
+        With ``centre``, the level has to be added back. So also pass the ``series`` that you gave
+        to ``prepare``, or ``split="test"`` with the list from ``Trainer.predict``.
+        """
+        forecasts = joined(outputs).reshape(-1, self.horizon, len(self._predicted))
+        if self.centre:
+            forecasts = forecasts + self._levels_for(len(forecasts), series, split)
+        return Scaling(*(part[self._predicted] for part in self._scaling)).undo(forecasts)
 
     def load(self, split: Split) -> Sequence[Tensor]:
         start, stop = self._spans[split]
@@ -118,8 +131,36 @@ class ForecastTask(SequenceTask):
         return [windows[start - self.window :][: max(stop - start - self.horizon + 1, 0)]]
 
     def encode(self, *columns: Tensor) -> Batch:
-        past, future = torch.split(columns[0], [self.window, self.horizon], dim=1)
+        past, future = torch.split(self._centred(columns[0]), [self.window, self.horizon], dim=1)
         return past.contiguous(), future[..., self._predicted].flatten(1)
+
+    def _last_window(self, series: Any) -> Tensor:
+        if isinstance(series, str | os.PathLike):
+            _, series = _read_table(Path(series).expanduser(), self._names)
+        values = _checked_series(series)
+        if len(values) < self.window:
+            raise ValueError(f"a forecast needs {self.window} steps, got {len(values)}")
+        return self._scaling.apply(values[None, -self.window :])
+
+    def _level(self, windows: Tensor) -> Tensor:
+        return windows[:, : self.window].mean(1, keepdim=True)
+
+    def _centred(self, windows: Tensor) -> Tensor:
+        return windows - self._level(windows) if self.centre else windows
+
+    def _levels_for(self, count: int, series: Any, split: Split | None) -> np.ndarray:
+        windows: Any = ()
+        if series is not None:
+            windows = self._last_window(series)
+        elif split is not None:
+            windows = self._columns(split)[0]
+        if len(windows) != count:
+            raise ValueError(
+                f"with centre=True, decode needs the level of each of the {count} forecasts; call "
+                "decode(outputs, series) after prepare(series), or decode(outputs, split='test') "
+                "after Trainer.predict"
+            )
+        return as_array(self._level(windows)[..., self._predicted])
 
 
 def _checked_series(series: Any) -> np.ndarray:

@@ -1,10 +1,12 @@
 """Standardise each channel by what the training data shows."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.utils.rnn import pad_sequence
 
 
 class Scaling(NamedTuple):
@@ -37,6 +39,13 @@ def as_array(values: Any) -> np.ndarray:
     if np.ma.is_masked(values):  # as from a netCDF file, with any number under the mask
         return values.astype(float).filled(np.nan)
     return np.asarray(values)
+
+
+def joined(outputs: Tensor | Sequence[Tensor]) -> np.ndarray:
+    """One batch of outputs, or ``Trainer.predict``'s list of batches, which may differ in steps."""
+    if isinstance(outputs, Sequence):
+        outputs = pad_sequence([row for batch in outputs for row in batch], batch_first=True)
+    return as_array(outputs)
 
 
 def as_numbers(values: Any, name: str) -> np.ndarray:

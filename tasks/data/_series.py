@@ -15,7 +15,7 @@ from torch import Tensor
 from ._base import Batch, SequenceTask, Split
 from ._examples import Examples, padded_sequences
 from ._objectives import PADDING, reads_every_step
-from ._scaling import Scaling, as_array, as_numbers
+from ._scaling import Scaling, as_numbers, joined
 from ._series_files import read_splits
 
 SeriesObjective = Literal["classify", "regress", "track", "predict"]
@@ -112,15 +112,21 @@ class SeriesTask(SequenceTask):
         return cls(splits["train"], None, test=test, **options)
 
     def prepare(self, inputs: Any) -> tuple[Tensor, Tensor]:
-        """New sequences as the model's arguments: scaled and padded inputs, and their lengths."""
+        """New sequences, scaled and padded, and their lengths: ``model(*task.prepare(inputs))``."""
         padded, lengths = padded_sequences(inputs, "the new data")
+        if padded.shape[2] != self.input_size:
+            raise ValueError(
+                f"expected {self.input_size} channels, but the new data reads as {len(padded)} "
+                f"sequences with {padded.shape[2]}; put a single sequence in a list, as in "
+                "prepare([sequence])"
+            )
         return self._input_scaling.apply(padded), torch.from_numpy(lengths)
 
-    def decode(self, outputs: Tensor) -> np.ndarray:
-        """A model's outputs as your own labels, or as values in your own units."""
+    def decode(self, outputs: Tensor | Sequence[Tensor]) -> np.ndarray:
+        """A model's outputs, or ``Trainer.predict``'s list, as your labels or in your units."""
         if self.classes is not None:
-            return np.array(self.classes)[as_array(outputs).argmax(-1)]
-        return self._target_scaling.undo(as_array(outputs))
+            return np.array(self.classes)[joined(outputs).argmax(-1)]
+        return self._target_scaling.undo(joined(outputs))
 
     def load(self, split: Split) -> Sequence[Any]:
         examples = self._examples[split]

@@ -102,6 +102,8 @@ class SequenceLearner(TaskModule):
 
     def forward(self, inputs: Tensor, lengths: Tensor | None = None) -> Tensor:
         """Outputs shaped (batch, outputs), or (batch, time, outputs) if every step is read."""
+        if isinstance(inputs, tuple):
+            raise TypeError("the inputs are a tuple; unpack it, as in model(*task.prepare(new))")
         return self._outputs(inputs, lengths, self.every_step)
 
     def training_step(self, batch: Sequence[Tensor], index: int) -> Tensor:

@@ -182,7 +182,7 @@ def test_a_forecasts_splits_follow_time_and_share_no_target():
         assert (np.diff(times) == 1).all()
         past = (times[:, :1] + np.arange(-7, 0) - 34.5) / np.arange(70).std()
         assert_allclose(inputs, np.stack([past, -past], -1), atol=1e-5)
-    torch.testing.assert_close(task.prepare(series[:80]), inputs[:1])
+    torch.testing.assert_close(task.prepare(series[:80]), (inputs[:1],))
 
 
 def test_a_forecasts_file_is_put_in_the_order_of_its_dates(tmp_path):
@@ -274,3 +274,38 @@ def test_many_whole_numbers_get_a_warning_unless_they_are_numbered_like_classes(
     for values in numbered + 50, numbered**2:
         with pytest.warns(UserWarning, match="37 classes; pass objective='regress'"):
             SeriesTask(inputs, values)
+
+
+def test_a_centred_forecast_loses_its_level_and_gets_it_back():
+    series = np.c_[np.arange(100.0), 500 - 2 * np.arange(100.0)]
+    task = ForecastTask(series, window=3, horizon=2, targets=[1], centre=True)
+    inputs, targets = whole(task, "test")
+    step = 1 / np.arange(70).std()
+    assert_allclose(inputs[..., 0], np.tile([-step, 0, step], (19, 1)), atol=1e-5)
+    assert_allclose(targets, np.tile([-2 * step, -3 * step], (19, 1)), atol=1e-5)
+    assert_allclose(task.prepare(series[:40])[0], inputs[:1], atol=1e-5)
+    assert_allclose(task.decode(targets[:1], series[:40]), series[None, 40:42, 1:], rtol=1e-5)
+    forecasts = task.decode(list(targets.split(8)), split="test")
+    assert_allclose(forecasts[:, 0, 0], series[80:99, 1], rtol=1e-5)
+    with pytest.raises(ValueError, match=r"decode\(outputs, series\)"):
+        task.decode(targets)
+
+
+def test_a_new_file_is_read_by_the_headings_of_the_first(tmp_path):
+    old, new = tmp_path / "old.csv", tmp_path / "new.csv"
+    old.write_text("date,load,heat\n" + "".join(f"{k},{k},{-k}\n" for k in range(20)))
+    new.write_text("date,heat,wind,load\n31,4,0,3\n30,2,0,1\n")
+    task = ForecastTask.from_file(old, window=2, horizon=1, standardize=False)
+    assert task.prepare(new)[0].tolist() == [[[1, 2], [3, 4]]]
+
+
+def test_batches_of_unequal_steps_are_decoded_together():
+    task = SeriesTask(INPUTS, np.where(INPUTS > 500, "high", "low"))
+    batches = [torch.eye(2)[torch.tensor(rows)] for rows in ([[1, 0, 1]], [[0, 1], [1, 1]])]
+    assert task.decode(batches)[:, :2].tolist() == [["low", "high"], ["high", "low"], ["low"] * 2]
+
+
+def test_a_single_sequence_is_told_to_go_in_a_list():
+    task = SeriesTask(INPUTS.reshape(50, 2, 3), LABELS)
+    with pytest.raises(ValueError, match=r"prepare\(\[sequence\]\)"):
+        task.prepare(np.zeros((27, 3)))
