@@ -13,15 +13,16 @@ from torch import Tensor
 
 from torch_dagger._support import whole_number
 
-from ._base import Batch, SequenceTask, Split
+from ._base import Batch, Split
 from ._dates import order_of
+from ._fitted import FittedTask
 from ._scaling import Scaling, as_array, as_numbers, joined
 from ._table import Row, counts_columns, number_in, read_rows
 
 _TIME_HEADINGS = ("date", "time", "datetime", "date time", "timestamp", "ds")
 
 
-class ForecastTask(SequenceTask):
+class ForecastTask(FittedTask):
     """From ``window`` steps of a series, predict the next ``horizon``.
 
     The first part of the series trains, the next validates and the last tests. An example's inputs
@@ -44,6 +45,16 @@ class ForecastTask(SequenceTask):
     """
 
     objective = "regress"
+    _SAVED = (
+        "input_size",
+        "output_size",
+        "window",
+        "horizon",
+        "centre",
+        "_names",
+        "_predicted",
+        "_scaling",
+    )
     #: The channels' headings, if the series came from a file.
     _names: list[str] | None = None
 

@@ -12,8 +12,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ._base import Batch, SequenceTask, Split
+from ._base import Batch, Split
 from ._examples import Examples, padded_sequences
+from ._fitted import FittedTask
 from ._objectives import PADDING, reads_every_step
 from ._scaling import Scaling, as_numbers, joined
 from ._series_files import read_splits
@@ -23,7 +24,7 @@ _HELD_OUT = 0.2
 _FEW_CLASSES = 10
 
 
-class SeriesTask(SequenceTask):
+class SeriesTask(FittedTask):
     """Your own sequences, each with a class or a value, or with one for every step.
 
     >>> task = SeriesTask(np.random.randn(50, 30), ["up", "down"] * 25)
@@ -47,6 +48,15 @@ class SeriesTask(SequenceTask):
     """
 
     objective: SeriesObjective
+    _SAVED = (
+        "input_size",
+        "output_size",
+        "objective",
+        "classes",
+        "_input_scaling",
+        "_target_scaling",
+    )
+    _target_scaling: Scaling | None = None
 
     def __init__(
         self,
@@ -124,16 +134,16 @@ class SeriesTask(SequenceTask):
 
     def decode(self, outputs: Tensor | Sequence[Tensor]) -> np.ndarray:
         """A model's outputs, or ``Trainer.predict``'s list, as your labels or in your units."""
-        if self.classes is not None:
+        if self._target_scaling is None:
             return np.array(self.classes)[joined(outputs).argmax(-1)]
         return self._target_scaling.undo(joined(outputs))
 
     def load(self, split: Split) -> Sequence[Any]:
         examples = self._examples[split]
-        if self.classes is None:
+        if self._target_scaling is not None:
             targets = self._target_scaling.apply(examples.targets)
         else:
-            targets = torch.from_numpy(np.searchsorted(self.classes, examples.targets))
+            targets = torch.from_numpy(np.searchsorted(np.array(self.classes), examples.targets))
         if self.objective == "predict":
             targets[torch.from_numpy(~examples.real)] = PADDING
         return self._input_scaling.apply(examples.inputs), targets, examples.lengths

@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 import torch
 from numpy.testing import assert_allclose
+from pytorch_lightning import Trainer
+from torch import nn
 
 from torch_dagger_tasks.data import ForecastTask, SequenceTask, SeriesTask
+from torch_dagger_tasks.models import SequenceLearner
 
 INPUTS = np.random.default_rng(0).normal(500, 40, (50, 6))
 LABELS = np.array(["slow"] * 40 + ["fast"] * 10)
@@ -309,3 +312,39 @@ def test_a_single_sequence_is_told_to_go_in_a_list():
     task = SeriesTask(INPUTS.reshape(50, 2, 3), LABELS)
     with pytest.raises(ValueError, match=r"prepare\(\[sequence\]\)"):
         task.prepare(np.zeros((27, 3)))
+
+
+def reloaded(task, file):
+    torch.save(task.state_dict(), file)
+    return type(task).from_state_dict(torch.load(file, weights_only=True))
+
+
+def test_a_saved_task_prepares_and_decodes_without_its_data(tmp_path):
+    file, values, splits = tmp_path / "task.pt", INPUTS[:, 0], {"validation": 0}
+    task = reloaded(SeriesTask(INPUTS, values, test=(INPUTS, values), **splits), file)
+    scaled = (INPUTS - INPUTS.mean()) / INPUTS.std()
+    assert_allclose(task.prepare(INPUTS)[0][..., 0], scaled, atol=1e-5)
+    assert_allclose(task.decode(torch.ones(1, 1)), [[values.mean() + values.std()]])
+    with pytest.raises(ValueError, match="has no data"):
+        task.example()
+    task = reloaded(ForecastTask(values, window=4, horizon=1, centre=True, **splits), file)
+    expected = values[-4:].mean() + values[:40].std()
+    assert_allclose(task.decode(torch.ones(1, 1), values), [[[expected]]], rtol=1e-6)
+
+
+def test_a_checkpoint_holds_the_task(tmp_path):
+    task, file = SeriesTask(INPUTS, LABELS), tmp_path / "model.ckpt"
+    model = SequenceLearner(nn.GRU(1, 2), nn.Identity(), task.objective)
+    trainer = Trainer(max_steps=1, logger=False, enable_checkpointing=False)
+    trainer.fit(model, task)
+    trainer.save_checkpoint(file)
+    checkpoint = torch.load(file, weights_only=True)
+    saved = SeriesTask.from_state_dict(checkpoint["SeriesTask"])
+    assert saved.decode(torch.eye(2)).tolist() == ["fast", "slow"]
+    assert task.decode(trainer.predict(model, task, ckpt_path=file)).shape == (10,)
+    with pytest.warns(UserWarning, match="other scaling"):
+        trainer.predict(model, SeriesTask(INPUTS + 1, LABELS), ckpt_path=file)
+    with pytest.raises(ValueError, match="under 'SeriesTask'"):
+        SeriesTask.from_state_dict(checkpoint)
+    with pytest.raises(TypeError, match="unpack"):
+        model(saved.prepare(INPUTS))
