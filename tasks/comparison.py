@@ -59,7 +59,8 @@ def compare(
     Args:
         models: Maps each row's name to a function ``build(task)`` that makes a new
             ``SequenceLearner``; or to a dict of ``SequenceModel``'s settings; or to the name of a
-            preset: "dagger", "example", "orthogonal", "nnrnn", "chrono" or "stock".
+            preset: "example" (the one we recommend), "chrono", "stock", "dagger", "orthogonal" or
+            "nnrnn".
         task: Any ``SequenceTask``.
         rates: The learning rates to try. Each replaces the optimiser's own, and parameter groups
             keep their ratios to that. One rate is used without tuning, and None leaves each

@@ -16,7 +16,7 @@ DEFAULT_UNITS = 64
 
 
 def from_settings(settings: dict[str, Any], task: SequenceTask, /, **tuned: Any) -> SequenceModel:
-    """A ``SequenceModel``. ``radius`` and ``beta`` may stand outside of ``init_options``."""
+    """A ``SequenceModel``. The keys ``radius`` and ``beta`` are moved into ``init_options``."""
     options = settings | tuned
     inner = (settings.get("init_options") or {}) | (tuned.get("init_options") or {})
     inner |= {key: x for key in ("radius", "beta") if (x := options.pop(key, None)) is not None}

@@ -71,7 +71,7 @@ class Comparison:
         split = "Test" if self.split == "test" else "Validation"
         lines = [f"{split} figures, as mean ± standard deviation over seeds ({seeds})."]
         if any(cell["tuning"] for cell in self.cells):
-            lines.append("The settings did best on validation data, with another seed.")
+            lines.append("Each row's settings were chosen on validation data, in separate runs.")
         if any(cell["at_edge"] for cell in self.cells):
             lines.append("† The best learning rate was the lowest or highest tried: try further.")
         if any(cell["criterion"] is not None for cell in self.cells):
