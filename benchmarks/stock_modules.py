@@ -35,6 +35,7 @@ CELLS = {
     "LSTM": nn.LSTM,
 }
 BASELINES = ("stock LSTM", "chrono LSTM", "orthogonal block")
+FROM_EXAMPLE = "example LSTM"  # It has the settings of real_signals.py, and no search.
 # The steps that a signal has to last, and the updates.
 TASKS = {
     "copy 200": (220, 400),
@@ -70,11 +71,11 @@ def task_named(name: str, folder: Path) -> data.SequenceTask:
     return data.AddingTask(length=100, batch_size=16)
 
 
-def ours(cell: str, inputs: int, length: int, units: int) -> nn.Module:
+def ours(cell: str, inputs: int, length: int, units: int, **start: Any) -> nn.Module:
     mask = (torch.rand(units, units) < 0.2).fill_diagonal_(False)
     signs = torch.arange(units) < round(0.8 * units)
     module = CELLS[cell](inputs, units, batch_first=True)
-    return DaggerRNN(module, init="ring", length=length, mask=mask, signs=signs)
+    return DaggerRNN(module, length=length, mask=mask, signs=signs, **start)
 
 
 @torch.no_grad()
@@ -139,9 +140,12 @@ def train(
     task, (length, steps) = task_named(task_name, folder), TASKS[task_name]
     torch.manual_seed(seed)
     sizes = task.input_size, length, units
-    rnn = ours(row, *sizes) if row in CELLS else baseline(row, *sizes, scale)
+    if row == FROM_EXAMPLE:
+        rnn = ours("LSTM", *sizes, example=task.example())
+    else:
+        rnn = ours(row, *sizes, init="ring") if row in CELLS else baseline(row, *sizes, scale)
     model = nn.ModuleList([rnn, nn.Linear(units, task.output_size)])
-    if row in ("stock LSTM", "chrono LSTM"):
+    if row in ("stock LSTM", "chrono LSTM", FROM_EXAMPLE):
         groups = [{"params": part.parameters(), "lr": lr} for part in model]
     else:
         groups = parameter_groups(model, length=length, lr=lr)
@@ -175,6 +179,9 @@ def run(
 
 
 def best_settings(store: Store, folder: Path, task: str, row: str, count: int) -> dict[str, Any]:
+    if row == FROM_EXAMPLE:
+        return {"lr": 0.01, "decay": True}
+
     def badness(settings: dict[str, Any]) -> float:
         result = run(store, folder, task, row, 0, settings)
         if result["loss"] is None:
@@ -190,7 +197,8 @@ def best_settings(store: Store, folder: Path, task: str, row: str, count: int) -
 
 
 def main() -> None:
-    parts = [*OURS, *(f"{row} on {task}" for task in SEARCHES for row in BASELINES)]
+    others = *BASELINES, FROM_EXAMPLE
+    parts = [*OURS, *(f"{row} on {task}" for task in SEARCHES for row in others)]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("output", type=Path)

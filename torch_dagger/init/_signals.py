@@ -42,7 +42,6 @@ def signals(
     is_first = True
     while waiting:
         owner, calls = (model, [example]) if model in waiting else _trace(model, waiting, example)
-        _rows(calls, waiting[owner][0])  # A wrong width is told before what follows from it.
         steps = length or _steps(owner, calls)
         calls = [_without_padding(owner, call) for call in calls]
         rows = _rows(calls, waiting[owner][0])
