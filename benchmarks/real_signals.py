@@ -33,18 +33,11 @@ ALL_SETS = (*SETS, "ETTh1 uncentred")
 SMALL_SETS = ("MNIST-1D", "digits", "Adiac")  # for taking the init apart
 
 
-class CentredForecast(ForecastTask):
-    """Takes the mean of each window's past from all of it, since the series' level drifts."""
-
-    def encode(self, windows: Tensor) -> Any:
-        return super().encode(windows - windows[:, : self.window].mean(1, keepdim=True))
-
-
 def task_named(name: str, folder: Path, validation: float) -> SequenceTask:
     if name.startswith("ETTh1"):  # the usual twelve, four and four months
         sizes = {"rows": 14400, "validation": 2880, "test": 2880}
-        kind = CentredForecast if name == "ETTh1" else ForecastTask
-        return kind.from_file(folder / "ETTh1.csv", window=168, horizon=96, **sizes)
+        options = {"window": 168, "horizon": 96, "centre": name == "ETTh1"}
+        return ForecastTask.from_file(folder / "ETTh1.csv", **options, **sizes)
     if name == "digits":
         train, test = signals.spoken_digits(folder / "spoken_digits.zip")
     elif name == "MNIST-1D":

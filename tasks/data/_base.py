@@ -32,6 +32,7 @@ class SequenceTask(pl.LightningDataModule):
 
     >>> class Mean(SequenceTask):
     ...     input_size, output_size, objective = 1, 1, "regress"
+    ...
     ...     def load(self, split):
     ...         inputs = np.random.default_rng(len(split)).normal(size=(500, 20, 1))
     ...         return inputs, inputs.mean(axis=1)
