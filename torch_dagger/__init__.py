@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ._rate import RateRNN, SparseRateRNN
     from .init import dagger_init_, parameter_groups
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "DaggerRNN",
     "RateRNN",
