@@ -59,9 +59,11 @@ def warn_of_raw_units(rows: Tensor) -> None:
     """``rows`` has the input of one step in each row."""
     largest = float(rows.square().mean(0).max().sqrt())
     offset, spread = float(rows.mean(0).norm()), float(rows.std(0, correction=0).norm())
+    # Symbols that are mostly one blank have a large mean too, but the others stand clear of it.
+    stays_near_mean = (rows - rows.mean(0)).norm(dim=1).max() < offset
     if largest > _LARGEST_CHANNEL:
         finding = f"a channel of the inputs has a root mean square of {largest:.3g}"
-    elif offset > _LARGEST_OFFSET * spread > 0:
+    elif stays_near_mean and offset > _LARGEST_OFFSET * spread > 0:
         finding = f"the inputs' mean is {offset / spread:.3g} times their spread"
     elif 0 < _size(rows) < _SMALLEST_SIZE:
         finding = f"the inputs have a root mean square of only {_size(rows):.3g}"

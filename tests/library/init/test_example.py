@@ -232,6 +232,12 @@ def test_one_hot_inputs_are_not_raw():
     assert drive(rnn.weight_ih_l0, tokens.float()) == pytest.approx(1, rel=0.1)
 
 
+def test_symbols_that_are_mostly_blank_are_not_raw(recwarn):
+    symbols = torch.randint(1, 9, (1000, 4)) * (torch.arange(1000) < 10)[:, None]
+    dagger_module_(nn.LSTM(9, N), example=nn.functional.one_hot(symbols, 9))
+    assert not recwarn.list
+
+
 def dead_second_layer():
     rnn = nn.GRU(C, N, 2)
     nn.init.zeros_(rnn.weight_hh_l1)
