@@ -69,10 +69,13 @@ def test_the_tables_and_the_summary_agree_with_finite_differences(summarise, cou
     np.testing.assert_allclose(units["old_sent"], abs(counts).sum(axis=0))
     np.testing.assert_allclose(units["new_received"], abs(new).sum(axis=1))
 
-    post, pre = np.unravel_index(abs(shares).argmax(), shares.shape)
-    top = {"pre": NAMES[pre], "post": NAMES[post], "share": pytest.approx(shares[post, pre], 1e-3)}
-    assert summary["shares"]["edges"][0] == top
-    assert summary["shares"]["units"][0]["unit"] == NAMES[abs(shares.sum(axis=0)).argmax()]
+    # Along a single path several edges have the same share, so any of them may come first.
+    edge, unit = summary["shares"]["edges"][0], summary["shares"]["units"][0]
+    named = shares[NAMES.index(edge["post"]), NAMES.index(edge["pre"])]
+    assert edge["share"] == pytest.approx(named, 1e-3)
+    assert abs(named) == pytest.approx(abs(shares).max(), 1e-3)
+    sent = abs(shares.sum(axis=0))
+    assert sent[NAMES.index(unit["unit"])] == pytest.approx(sent.max(), 1e-3)
     between = (counts != 0) & ~np.eye(SIZE, dtype=bool)
     expected = spearmanr(abs(counts[between]), abs(new[between])).statistic
     assert summary["rank_correlation"] == pytest.approx(expected)

@@ -259,6 +259,7 @@ def test_scripting_names_the_way_out():
 
 # The compiler hides this from its users.
 @pytest.mark.filterwarnings("ignore:The .grad attribute")
+@pytest.mark.skipif(torch.__version__ < "2.7", reason="its compiler cannot trace a whole hold")
 def test_a_compiled_cell_in_a_loop_runs_on_the_pattern():
     cell = constrain_(nn.GRUCell(N, N), mask=MASK, signs=DALE)
     compiled = torch.compile(cell, backend="aot_eager", fullgraph=True)

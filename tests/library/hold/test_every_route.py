@@ -103,6 +103,7 @@ def test_the_next_call_forgets_an_interrupted_functional_call():
 
 @pytest.mark.filterwarnings("ignore:The .grad attribute")  # The compiler hides it from its users.
 @pytest.mark.parametrize("hold", [constrain_, DaggerRNN])
+@pytest.mark.skipif(torch.__version__ < "2.7", reason="its compiler cannot trace a whole hold")
 def test_a_compiled_free_cell_does_not_lend_its_graph(hold):
     torch.compiler.reset()
     torch.compile(nn.RNNCell(N, N), backend="eager")(EYE, EYE)
@@ -202,6 +203,7 @@ torch.distributed.destroy_process_group()
 """
 
 
+@pytest.mark.skipif(torch.__version__ < "2.7", reason="its fully_shard does not run on a CPU")
 def test_two_ranks_with_uneven_shards_train_as_one_process_does(two_ranks):
     exec(TRAIN, names := {})
     expected = names["trained"](lambda cell: cell, slice(None))

@@ -175,6 +175,7 @@ def test_per_sample_gradients_with_vmap():
 # The compiler hides these two from its users.
 @pytest.mark.filterwarnings("ignore:.*should not be instantiated", "ignore:The .grad attribute")
 @pytest.mark.parametrize("kind", [nn.LSTM, RateRNN])
+@pytest.mark.skipif(torch.__version__ < "2.7", reason="its compiler cannot trace a whole hold")
 def test_compile(kind):
     rnn, eager = build(kind), build(kind)
     graphs = []
@@ -326,6 +327,7 @@ def test_a_trace_can_be_saved():
     assert_close(torch.jit.trace(lazy, X)(X), lazy.export()(X))
 
 
+@pytest.mark.skipif(torch.__version__ < "2.7", reason="its compiler cannot trace a whole hold")
 def test_torch_export():
     rnn = build(RateRNN)
     assert_close(torch.export.export(rnn, (X,)).module()(X), rnn(X))

@@ -1,6 +1,7 @@
 """Defaults are plain values, and every option reaches the code that uses it."""
 
 import inspect
+import json
 
 import pytest
 import torch
@@ -23,8 +24,8 @@ def defaults(call):
 @pytest.mark.parametrize("chosen", [{}, {"init": "ring", "length": 60}, {"budget": 0.1}])
 def test_a_config_file_of_the_shown_defaults_changes_nothing(call, chosen):
     parser = ArgumentParser()
-    parser.add_argument("--options", type=dict, default=defaults(call))
-    written = parser.parse_string(parser.dump(parser.parse_args([]), skip_unset=False)).options
+    parser.add_argument("--options", type=dict)
+    written = parser.parse_string(json.dumps({"options": defaults(call)})).options
     modules = []
     for options in ({}, written):
         torch.manual_seed(0)
@@ -36,7 +37,7 @@ def test_a_config_file_of_the_shown_defaults_changes_nothing(call, chosen):
 def test_jsonargparse_can_dump_a_wrapper():
     parser = ArgumentParser()
     parser.add_class_arguments(DaggerRNN, "rnn", skip={"module"})
-    assert "beta: null" in parser.dump(parser.parse_args([]), skip_unset=False)
+    assert parser.parse_string(parser.dump(parser.parse_args([]))).rnn.beta is None
     assert "beta: 3.0" in parser.dump(parser.parse_args(["--rnn.beta=3"]))
 
 
