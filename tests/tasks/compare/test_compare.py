@@ -2,10 +2,10 @@
 
 import json
 import shutil
-import signal
 import statistics
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -81,7 +81,7 @@ def test_resumes_after_an_interruption_and_reruns_what_was_edited(tmp_path, scri
 
 
 def test_a_terminated_run_is_neither_stored_nor_a_success(tmp_path, monkeypatch):
-    monkeypatch.setattr(_train, "_evaluate", lambda *_: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(_train, "_evaluate", Mock(side_effect=KeyboardInterrupt))
     assert compare(tmp_path, SWEEP) == 130
     assert not any((tmp_path / "out" / "jobs").iterdir())
 

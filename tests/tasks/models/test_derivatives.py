@@ -82,6 +82,8 @@ def test_a_large_rotation_is_the_same_under_a_transform():
 
 @pytest.mark.parametrize("options", [{}, {"cell": "nnrnn"}, {"density": 0.5}])
 def test_export_and_trace(options):
+    if "density" in options and torch.__version__ < "2.7":
+        pytest.skip("its compiler cannot trace a whole hold")
     torch.manual_seed(0)
     model = SequenceModel(2, 1, "regress", hidden_size=6, **options).eval()
     example, other = torch.randn(2, 3, 4, 2)
