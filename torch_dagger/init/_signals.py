@@ -164,7 +164,7 @@ def _rows(calls: list[Batch], stored: StoredWeight) -> Tensor:
 
 def _without_padding(owner: nn.Module, call: Batch) -> Batch:
     """Zeros at the end of a sequence would make its signal look weaker than it is."""
-    if isinstance(call, PackedSequence) or call.ndim != 3 or not hasattr(owner, "batch_first"):
+    if isinstance(call, PackedSequence) or call.ndim != 3 or not takes_sequences(owner):
         return call
     by_step = call.transpose(0, 1) if owner.batch_first else call
     lengths = len(by_step) - by_step.any(2).flip(0).int().argmax(0).cpu()
